@@ -1,0 +1,1 @@
+"""Work done with other packages. These modules run in the peers' environment, without flowemg."""

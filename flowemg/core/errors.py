@@ -1,0 +1,74 @@
+"""Errors that the user can mend: each gives a place, a cause and a fix."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+
+
+class FlowemgError(ValueError):
+    """The user's graph, file or option is at fault. The command line prints it and exits with 2."""
+
+    def __init__(self, cause: str, *, place: str = "", fix: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.place = place
+        self.fix = fix
+
+    def __str__(self) -> str:
+        text = f"{self.place}: {self.cause}" if self.place else self.cause
+        return f"{text}\n  {self.fix}" if self.fix else text
+
+
+class ParameterError(FlowemgError):
+    """One parameter of a node does not suit its input; `value` is one that would."""
+
+    def __init__(self, cause: str, *, parameter: str = "", value: str = "", fix: str = "") -> None:
+        super().__init__(cause, fix=fix)
+        self.parameter = parameter
+        self.value = value
+
+
+class Fault(FlowemgError):
+    """Something wrong in a graph, at a node and a line where those are known."""
+
+    def __init__(self, cause: str, *, file: str = "", line: int = 0, node: str = "", fix: str = "") -> None:
+        where = [f"{file}:{line}" if file and line else file, f"node '{node}'" if node else ""]
+        super().__init__(cause, place=": ".join(filter(None, where)), fix=fix)
+        self.file = file
+        self.line = line
+        self.node = node
+
+
+class GraphError(FlowemgError):
+    """Every fault that was found in a graph."""
+
+    def __init__(self, faults: Sequence[Fault]) -> None:
+        super().__init__("\n".join(map(str, faults)))
+        self.faults = list(faults)
+
+    def __reduce__(self) -> tuple[type, tuple[list[Fault]]]:
+        return GraphError, (self.faults,)
+
+
+class FlowemgWarning(UserWarning):
+    """Something was lost, inferred or doubtful, and the work went on."""
+
+
+def warn(message: str) -> None:
+    """Tell the user; the command line prints it on stderr."""
+    warnings.warn(message, FlowemgWarning, stacklevel=3)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names for a message, cut short when there are many."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def did_you_mean(name: str, choices: Iterable[str]) -> str:
+    """The fix for an unknown name: the nearest choice, or else the list of them."""
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(name.casefold(), folded, n=1):
+        return f"Did you mean '{folded[close[0]]}'?"
+    return f"Choose from: {listing(folded.values(), 20)}." if folded else ""

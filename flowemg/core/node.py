@@ -1,0 +1,123 @@
+"""The contract that every node keeps, built in or not."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, dataclass_transform
+
+import numpy as np
+
+from flowemg.core.parameters import dump_parameters, validate_parameters
+from flowemg.core.spec import Kind
+from flowemg.core.target import Example
+
+Learning = Literal["training", "baseline", "calibration", "recording"]
+Learned = dict[str, np.ndarray]
+Inputs = Mapping[str, Kind | tuple[Kind, ...]]
+
+DEFINED: dict[tuple[str, str], type["Node"]] = {}
+"""Every node class defined so far, by module and type name. The registry chooses among them."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a node may know about the graph around it."""
+
+    ports: frozenset[str] | None = None
+    """Its output ports that something reads; None for all."""
+    features: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """The user's own features, by name."""
+    trusted: tuple[str, ...] = ()
+    """The Python types that the user lets a stored estimator contain."""
+
+    def reads(self, port: str) -> bool:
+        """Whether the work for this output port is needed."""
+        return self.ports is None or port in self.ports
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Node:
+    """One step of a graph. Its annotated fields are its parameters, and its class name is its type.
+
+    A run calls `setup` once; then, for each recording, `reset`, `process` for each block (never an empty
+    one), `restart` after each gap, and `finish`. The output must not depend on how the input was cut.
+    """
+
+    inputs: ClassVar[Inputs] = {"input": "signal"}
+    """Each input port and the kinds it takes, in the order of the arguments of `setup` and `process`.
+
+    A name that ends in `?` is optional and gets None when unconnected; a last one that starts with `*`
+    takes one or more wires. Several signals arrive aligned, row for row, at the first one's times,
+    along with the events detected up to the last of those times.
+    """
+    outputs: ClassVar[tuple[str, ...]] = ("output",)
+    """Its output ports, the default first. With several, return dictionaries by port."""
+    example: ClassVar[Mapping[str, Any]] = {}
+    """Typical parameters, as a graph file writes them: shown in the reference and used by `check_node`."""
+    aliases: ClassVar[tuple[str, ...]] = ()
+    """Other names for the type."""
+    type_name: ClassVar[str] = ""
+
+    def __init_subclass__(cls, *, name: str = "", abstract: bool = False) -> None:
+        cls.type_name = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        cls.aliases = cls.__dict__.get("aliases", ())
+        if not abstract and not cls.type_name.startswith("_"):
+            DEFINED.pop((cls.__module__, cls.type_name), None)  # so that the newest definition is last
+            DEFINED[cls.__module__, cls.type_name] = cls
+
+    def __init__(self, **parameters: Any) -> None:
+        self.__dict__.update(validate_parameters(type(self), parameters))
+        self.learned: Learned = {}
+        """What `fit` returned. Empty in the `setup` of an untrained node, never in its `reset`."""
+        self.context = Context()
+        self._counts: dict[str, int] = {}
+        self._warnings: list[str] = []
+
+    def setup(self, *specs: Any) -> Any:
+        """Check the input's `Spec`, work out constants, and return the output's. By default, the same."""
+        return specs[0]
+
+    def reset(self) -> None:
+        """Forget all earlier samples: a recording starts."""
+
+    def process(self, *blocks: Any) -> Any:
+        """Take a `Block`, `Windows`, `Events` or `Table`, and return one, or None for nothing yet."""
+        raise NotImplementedError(f"{type(self).__name__} has no process method")
+
+    def restart(self) -> None:
+        """Samples are missing before the next block. By default, `reset`."""
+        self.reset()
+
+    def finish(self) -> Any:
+        """The input has ended: return what is still held, if anything."""
+
+    def fit(self, examples: Sequence[Example]) -> Mapping[str, Any]:
+        """Learn, and return plain arrays of numbers or text. They come back as `self.learned`."""
+        raise NotImplementedError(f"{type(self).__name__} has no fit method")
+
+    def learns_from(self) -> Learning | None:
+        """What `fit` is given. For "baseline", the node also has a `baseline` duration."""
+        return None if type(self).fit is Node.fit else "training"
+
+    def needs_future(self) -> str | None:
+        """For a node that cannot run live: what to use instead. It then gets each stretch in one block."""
+        return None
+
+    def describe(self) -> str:
+        """A sentence for the methods section of a paper. Called after `setup`."""
+        settings = ", ".join(f"{key}: {value}" for key, value in dump_parameters(self).items())
+        return f"The step '{self.type_name}'{f' ({settings})' if settings else ''} was applied."
+
+    def report(self) -> Mapping[str, Any]:
+        """Figures about the run so far, as plain values, for `run.json`."""
+        return {}
+
+    def count(self, what: str, number: int = 1) -> None:
+        """Add to a tally of things lost or altered, such as "clipped samples". The user is told."""
+        if number:
+            self._counts[what] = self._counts.get(what, 0) + int(number)
+
+    def warn(self, message: str) -> None:
+        """Tell the user something, once."""
+        if message not in self._warnings:
+            self._warnings.append(message)

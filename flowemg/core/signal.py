@@ -1,0 +1,127 @@
+"""A sampled signal: what users hand to a graph and get back from it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowemg.core.blocks import Array, Labels
+from flowemg.core.channels import channel_names, channel_units, find_channels
+from flowemg.core.errors import FlowemgError
+from flowemg.core.quantities import hertz
+from flowemg.core.spec import Spec
+
+
+def as_samples(data: ArrayLike) -> Array:
+    """Any array of numbers as C-contiguous float64 (time, channel); one dimension is one channel."""
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError("they are complex")
+        array = np.ascontiguousarray(data, np.float64)
+    except (TypeError, ValueError) as error:
+        raise FlowemgError(f"the samples are not an array of real numbers ({error}).") from None
+    if array.ndim > 2:
+        raise FlowemgError(f"the samples have shape {array.shape}.", fix="Give an array of (time, channel).")
+    return array if array.ndim == 2 else array[:, None]
+
+
+def source_spec(
+    rate: float | str | None, channels: int | Sequence[str], units: str | Sequence[str] | None = None
+) -> Spec:
+    """The spec of an input, from what a user says about it."""
+    if rate is None or hertz(rate) <= 0:
+        raise FlowemgError(f"the rate is {rate}.", fix="Give the sampling rate in Hz, such as rate=1000.")
+    names = channel_names(channels)
+    return Spec(hertz(rate), names, channel_units(units, len(names)))
+
+
+class Signal:
+    """Evenly sampled channels.
+
+    `data` is (time, channel). `times` is in seconds from the first sample, with gaps counted in; give it
+    only where samples are missing. Channels with no names are called `ch1`, `ch2` and so on.
+    """
+
+    __slots__ = ("_times", "data", "name", "spec", "stamps")
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        rate: float | str,
+        channels: Sequence[str] | None = None,
+        units: str | Sequence[str] | None = None,
+        *,
+        times: ArrayLike | None = None,
+        name: str = "",
+    ) -> None:
+        self.data = as_samples(data)
+        rows, width = self.data.shape
+        self.spec = source_spec(rate, width if channels is None else channels, units)
+        if self.spec.width != width:
+            cause = f"there are {self.spec.width} channel names, but the samples have shape {(rows, width)}."
+            raise FlowemgError(cause, fix="Give an array of (time, channel), with one name per column.")
+        self._times = None if times is None else np.ascontiguousarray(times, np.float64)
+        if self._times is not None and self._times.shape != (rows,):
+            raise FlowemgError(f"there are {self._times.size} times for {rows} samples.")
+        self.name = name
+        self.stamps: Array | None = None
+        """Each sample's time on the recorder's own clock, such as LSL's, where that is known."""
+
+    @property
+    def rate(self) -> float:
+        """Samples per second."""
+        return self.spec.rate
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The name of each column."""
+        return self.spec.channels
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The unit of each column; "" where unknown."""
+        return self.spec.units
+
+    @property
+    def times(self) -> Array:
+        """Seconds from the first sample of the input."""
+        return np.arange(len(self)) / self.rate if self._times is None else self._times
+
+    @property
+    def labels(self) -> Labels:
+        """For a classifier's decisions: the label of each row, or "" where there is none."""
+        if self.spec.kind != "decisions":
+            raise AttributeError("only decisions have labels")
+        return np.array([*self.spec.classes, ""])[np.nan_to_num(self.data[:, 0], nan=-1).astype(np.intp)]
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, channel: str) -> Any:
+        """One column by name; the `label` of decisions comes as text."""
+        (index,) = find_channels([channel], self.channels, most=1)
+        return self.labels if self.spec.kind == "decisions" and index == 0 else self.data[:, index]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.data, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"Signal({name}{len(self)} samples, {self.spec.width} channels, {self.rate:g} Hz)"
+
+
+def signal_of(spec: Spec, data: Array, times: Array | None, name: str = "") -> Signal:
+    """A signal from parts that are already right, without the constructor's checks."""
+    signal = Signal.__new__(Signal)
+    signal.spec = spec
+    signal.data = data
+    signal._times = times
+    signal.name = name
+    signal.stamps = None
+    return signal
+
+
+def stated_times(signal: Signal) -> Array | None:
+    """The times that a signal was given, or None where they are just sample number over rate."""
+    return signal._times

@@ -1,0 +1,100 @@
+"""The truth about a recording, which models learn and scores compare with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.blocks import Array, Labels
+from flowemg.core.errors import FlowemgError
+from flowemg.core.events import Events
+from flowemg.core.signal import Signal
+
+_SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
+
+
+class Target:
+    """One label for a whole recording, events that label stretches of it, or channels of numbers.
+
+    An event with a duration labels that stretch; one without holds until the next. Numbers serve as
+    labels too. Nothing is known outside `start` to `stop`, in seconds, which keeps a split apart.
+    """
+
+    def __init__(self, truth: str | Events | Signal, start: float = -np.inf, stop: float = np.inf) -> None:
+        self.truth = truth[np.argsort(truth.time, kind="stable")] if isinstance(truth, Events) else truth
+        self.start = start
+        self.stop = stop
+
+    def between(self, start: float, stop: float) -> "Target":
+        """The same truth, known only from `start` up to but not at `stop`."""
+        return Target(self.truth, max(start, self.start), min(stop, self.stop))
+
+    @property
+    def signal(self) -> Signal:
+        """The channels of numbers, for regression."""
+        if not isinstance(self.truth, Signal):
+            fix = "Name the channel to estimate, such as --target index:4."
+            raise FlowemgError("the target is labels, but numbers are needed.", fix=fix)
+        return self.truth
+
+    def labels(self, times: Array) -> Labels:
+        """The label at each time, or "" where there is none."""
+        if isinstance(self.truth, str):
+            return np.where(self._known(times), self.truth, "")
+        if isinstance(self.truth, Events):
+            return np.where(self._known(times), _held(self.truth, times), "")
+        values, which = np.unique(self.values(times)[:, 0], return_inverse=True)
+        classes = self.truth.spec.classes
+        names = ["" if np.isnan(v) else classes[int(v)] if classes else f"{v + 0.0:.15g}" for v in values]
+        return np.array(names, np.str_)[which]
+
+    def values(self, times: Array) -> Array:
+        """The (time, channel) values of the nearest samples; NaN where there is none within a period."""
+        signal = self.signal
+        values = np.full((len(times), signal.spec.width), np.nan)
+        if len(signal):
+            known, period = signal.times, 1 / signal.rate
+            nearest = np.searchsorted(known, times - period / 2).clip(max=len(known) - 1)
+            found = (np.abs(known[nearest] - times) < period - _SLACK) & self._known(times)
+            values[found] = signal.data[nearest[found]]
+        return values
+
+    def _known(self, times: Array) -> np.ndarray:
+        return (times >= self.start - _SLACK) & (times < self.stop - _SLACK)
+
+
+def _held(events: Events, times: Array) -> Labels:
+    labels = np.zeros(len(times), events.label.dtype)
+    order = np.argsort(times, kind="stable")
+    ends = np.where(events.duration > 0, events.time + events.duration, np.append(events.time[1:], np.inf))
+    firsts, stops = np.searchsorted(times[order], np.array([events.time, ends]) - _SLACK)
+    for first, stop, label in zip(firsts, stops, events.label, strict=True):
+        labels[order[first:stop]] = label
+    return labels
+
+
+@dataclass(frozen=True)
+class Example:
+    """One gap-free stretch of a learning node's input, with the truth about it."""
+
+    block: Any
+    """A `Block`, or `Windows` for a node that takes windows."""
+    target: Target | None = None
+    recording: int = 0
+    """Which of the training recordings it comes from."""
+    fields: Mapping[str, str] = field(default_factory=dict)
+
+    def labels(self) -> Labels:
+        """The label of each row, or "" where there is none."""
+        return self._target().labels(self.block.times)
+
+    def values(self, lead: float = 0.0) -> Array:
+        """The target channels `lead` seconds after each row; NaN where they are unknown."""
+        return self._target().values(self.block.times + lead)
+
+    def _target(self) -> Target:
+        if self.target is None:
+            fix = "Put {label} in the file pattern, or name a channel or marker stream with --target."
+            raise FlowemgError("it learns from labels or a target, but the input has none.", fix=fix)
+        return self.target

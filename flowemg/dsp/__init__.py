@@ -1,0 +1,1 @@
+"""Pure array functions and compiled kernels. Knows no graph and no file."""

@@ -1,0 +1,1 @@
+"""Files, Lab Streaming Layer, serial ports and plots."""

@@ -1,0 +1,1 @@
+"""Models, metrics, splits and statistics. Knows no graph and no file."""

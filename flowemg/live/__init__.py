@@ -1,0 +1,1 @@
+"""Running a graph on amplifiers: sessions, recording and calibration."""

@@ -1,0 +1,53 @@
+"""Cutting a signal into windows."""
+
+import numpy as np
+
+from flowemg.core.blocks import Block, Windows
+from flowemg.core.node import Node
+from flowemg.core.quantities import Duration
+from flowemg.core.spec import Spec
+
+
+class Window(Node):
+    """Cut a signal into windows, which may overlap.
+
+    Only whole windows come out. The first starts at sample 0, or just after a gap, and each takes the
+    time of its last sample. The delay is half the length.
+    """
+
+    example = {"length": "200 ms", "step": "50 ms"}
+
+    length: Duration
+    """How long each window is."""
+    step: Duration | None = None
+    """From one window to the next; by default the length, so that they do not overlap."""
+
+    def setup(self, spec: Spec) -> Spec:
+        self._length = spec.samples(length=self.length)
+        self._step = spec.samples(step=self.length if self.step is None else self.step)
+        self._rate, self._width = spec.rate, spec.width
+        reach = (self._length - 1) / spec.rate
+        return spec.delayed(reach / 2, span=reach).replace(
+            kind="windows", length=self._length, step=self._step
+        )
+
+    def reset(self) -> None:
+        self._held = np.empty((0, self._width))
+        self._skip = 0  # samples still to pass over, where the step is longer than the window
+
+    def process(self, block: Block) -> Windows | None:
+        if self._skip:
+            block, self._skip = block[self._skip :], max(self._skip - len(block), 0)
+        held = len(self._held)
+        buffer = np.concatenate((self._held, block.data)) if held else block.data
+        times = block.times[self._length - 1 - held :: self._step]
+        used = len(times) * self._step
+        self._held = buffer[used:].copy()
+        if not len(times):
+            return None
+        self._skip = max(used - len(buffer), 0)
+        return Windows(buffer[: used - self._step + self._length], self._length, self._step, times.copy())
+
+    def describe(self) -> str:
+        length, step = (f"{1000 * count / self._rate:.4g} ms" for count in (self._length, self._step))
+        return f"The signal was cut into windows of {length} ({self._length} samples), one every {step}."

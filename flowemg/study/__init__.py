@@ -1,0 +1,1 @@
+"""Work on many recordings: data sets, batches, evaluation, sweeps and reports."""

@@ -1,0 +1,32 @@
+"""Settings for every test: LSL stays on loopback, and property tests are seeded."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parent.parent
+LSL_CONFIG = ROOT / "flowemg" / "io" / "loopback.cfg"
+
+assert LSL_CONFIG.is_file(), "without this file liblsl would multicast on every interface"
+os.environ["LSLAPICFG"] = str(LSL_CONFIG)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=20,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings. Its absence skips a test, or fails it in CI."""
+    folder = Path(os.environ.get("FLOWEMG_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the public recordings are not in {folder}")
+    return folder
