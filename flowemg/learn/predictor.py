@@ -1,0 +1,69 @@
+"""What every trained model can do, and how its scores become decisions."""
+
+import math
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.dsp.kernel import inlined, kernel
+
+
+class Predictor:
+    """A trained model. Each row's result depends on that row alone, to the last digit.
+
+    A classifier's scores are logarithms of class probabilities, up to a constant in each row.
+    A row that is not finite gives NaN throughout.
+    """
+
+    def predict(self, x: Array) -> Array:
+        """(row, output): estimates, or a score for each class."""
+        raise NotImplementedError
+
+    def decide(self, x: Array) -> Array:
+        """(row, 2): the number of the best class, and its probability."""
+        return decisions(self.predict(x))
+
+
+@inlined
+def choose(scores: Array, decision: Array) -> None:
+    """Write the first best class and its softmax into `decision`, or NaN where a score is not a number."""
+    best = 0
+    for k in range(len(scores)):
+        if scores[k] > scores[best]:
+            best = k
+    total = 0.0
+    for k in range(len(scores)):
+        total += math.exp(scores[k] - scores[best])
+    decision[0] = best if total >= 1.0 else np.nan
+    decision[1] = 1.0 / total
+
+
+@kernel
+def decisions(scores: Array) -> Array:
+    """The best class and its probability for each row of scores."""
+    out = np.empty((len(scores), 2))
+    for row in range(len(scores)):
+        choose(scores[row], out[row])
+    return out
+
+
+@kernel
+def probabilities(scores: Array) -> Array:
+    """The softmax of each row of scores."""
+    out = np.empty(scores.shape)
+    decision = np.empty(2)
+    for row in range(len(scores)):
+        choose(scores[row], decision)
+        top = scores[row, int(decision[0])] if decision[0] >= 0 else np.nan
+        for k in range(scores.shape[1]):
+            out[row, k] = math.exp(scores[row, k] - top) * decision[1]
+    return out
+
+
+@inlined
+def finite(row: Array) -> bool:
+    """Whether a row holds neither NaN nor infinity."""
+    sound = True
+    for i in range(len(row)):
+        sound &= abs(row[i]) < np.inf
+    return sound
