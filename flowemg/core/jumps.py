@@ -42,7 +42,7 @@ def judge(past: Array, ahead: Array, rate: float, ended: bool) -> Verdict | None
     beyond = np.flatnonzero(np.cumsum(ahead[1:]) >= horizon)
     if len(beyond):
         ahead = ahead[: beyond[0] + 2]
-    period = _trend(past, rate)
+    period = _trend(past)
     steps = np.concatenate((past, ahead))
     lateness = np.concatenate(([0.0], np.cumsum(steps - period)))
     split = len(past) + 1
@@ -73,14 +73,14 @@ def _clean_period(past: Array, ahead: Array) -> float:
     return period if np.abs(ahead - whole * period).max() <= 1e-5 + 4 * noise else 0.0
 
 
-def _trend(past: Array, rate: float) -> float:
+def _trend(past: Array) -> float:
     """The true period, by least squares; the stated one unless the drift stands out from the jitter."""
     if len(past) < 2:
         return 1.0
     position = np.arange(len(past)) - (len(past) - 1) / 2
     lateness = np.cumsum(past - 1)
     drift = float((position * lateness).sum() / (position * position).sum())
-    margin = 0.5 if len(past) > rate else 4.0  # a few packets can line up by chance
+    margin = 8 / np.sqrt(_edges(past) + 1)  # a few packets can line up by chance
     stands_out = abs(drift) * len(past) > margin * np.ptp(lateness - drift * position)
     return 1 + drift if stands_out and abs(drift) < 0.2 else 1.0
 
@@ -103,7 +103,12 @@ def _half_packet(past: Array, ahead: Array, rate: float) -> float:
     steps = np.concatenate((past, ahead[1:]))
     if not len(steps):
         return 0.0
-    edges = int((np.abs(steps - np.median(steps)) > _EXACT).sum())
+    edges = _edges(steps)
     packet = len(steps) / (edges + 1)
     seamless = not edges and len(past) > rate / 2
     return 0.0 if seamless or packet < 8 else min(packet / 2, rate / 10)
+
+
+def _edges(steps: Array) -> int:
+    """How many steps differ from the usual one: about the number of stamps that were measured."""
+    return int((np.abs(steps - np.median(steps)) > _EXACT).sum())
