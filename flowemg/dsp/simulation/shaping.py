@@ -1,0 +1,71 @@
+"""The AR(4) filters that give white noise the spectrum of EMG: u[n] + sum a_k u[n-k] = sigma v[n]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+
+ORDER = 4
+GRID = np.linspace(0, 0.5, 513)
+"""The frequencies, in cycles per sample, at which spectra are given."""
+
+_LAGS = np.abs(np.subtract.outer(np.arange(ORDER), np.arange(ORDER)))
+_MAX_REFLECTION = 0.995
+_HALVINGS = 8
+
+
+class Filters(NamedTuple):
+    """`coefficients` is (..., channel, 4), and `sigma`, the size of the driving noise, is (..., channel)."""
+
+    coefficients: Array
+    sigma: Array
+
+    @property
+    def power(self) -> Array:
+        """The variance of what each filter puts out."""
+        return self.sigma**2 / np.prod(1 - _reflections(self.coefficients) ** 2, axis=-1)
+
+
+def from_autocorrelation(lags: Array) -> Filters:
+    """Solve the Yule-Walker equations for lags 0 to 4, along the last axis. Silence gives silence."""
+    power = lags[..., :1]
+    shape = np.divide(lags, power * (1 + 1e-12), out=np.zeros_like(lags), where=power > 0)
+    shape[..., 0] = 1
+    coefficients = -np.linalg.solve(shape[..., _LAGS], shape[..., 1:, None])[..., 0]
+    return Filters(coefficients, np.sqrt(power[..., 0] * (1 + (coefficients * shape[..., 1:]).sum(-1))))
+
+
+def autocorrelation(spectrum: Array) -> Array:
+    """Lags 0 to 4 of the process of unit power whose spectrum on `GRID` has this shape."""
+    lags = np.fft.irfft(spectrum)[..., : ORDER + 1]
+    return lags / lags[..., :1]
+
+
+def compressed(filters: Filters, factor: float) -> Filters:
+    """Filters of the same power whose spectra are squeezed towards 0 Hz: P(f) becomes P(f / factor)."""
+    angles = 2 * np.pi * np.outer(np.arange(1, ORDER + 1), np.minimum(GRID / factor, 0.5))
+    spectrum = np.abs(1 + filters.coefficients @ np.exp(-1j * angles)) ** -2.0
+    return from_autocorrelation(autocorrelation(spectrum) * filters.power[..., None])
+
+
+def jittered(coefficients: Array, jitter: Array) -> Array:
+    """The sum of the two, with the jitter of a filter halved, then dropped, while it would be unstable."""
+    jitter = np.broadcast_to(jitter, coefficients.shape).copy()
+    for shrink in (*[0.5] * _HALVINGS, 0.0):
+        stable = (np.abs(_reflections(coefficients + jitter)) < _MAX_REFLECTION).all(axis=-1)
+        if stable.all():
+            break
+        jitter[~stable] *= shrink
+    return coefficients + jitter
+
+
+def _reflections(coefficients: Array) -> Array:
+    """The step-down recursion. A filter is stable when all of these lie inside (-1, 1)."""
+    found = np.empty_like(coefficients)
+    with np.errstate(all="ignore"):
+        for order in reversed(range(ORDER)):
+            found[..., order : order + 1] = last = coefficients[..., order:]
+            rest = coefficients[..., :order]
+            coefficients = (rest - last * rest[..., ::-1]) / (1 - last**2)
+    return found
