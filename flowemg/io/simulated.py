@@ -3,19 +3,24 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError
 from flowemg.core.events import Events
 from flowemg.core.quantities import Duration
+from flowemg.core.signal import source_spec
+from flowemg.core.spec import Spec
+from flowemg.dsp.simulation.fitting import fit_person
 from flowemg.dsp.simulation.interference import Interference
 from flowemg.dsp.simulation.person import GESTURES, PARTITION, Person, invent_person
 from flowemg.dsp.simulation.simulator import Simulator
 from flowemg.dsp.simulation.thesis import table_person, thesis_person
 from flowemg.io.contents import Chunk, Contents, Track
+from flowemg.io.reading import open_contents
+from flowemg.io.selection import select
 from flowemg.io.sim_options import SimOptions, parse_options
 
 _CHUNK_VALUES = 2**17
@@ -48,7 +53,7 @@ class Simulation:
 
     def chunks(self) -> Iterator[Chunk]:
         """The whole protocol, from the start."""
-        simulator, rows = self.simulator(), _CHUNK_VALUES // self.person.channels
+        simulator, rows = self.simulator(), max(_CHUNK_VALUES // self.person.channels, 1)
         for step in self._steps:
             simulator.perform(step.label)
             for done in range(0, step.count, rows):
@@ -75,18 +80,31 @@ def open_simulated(address: str) -> Contents:
 
 def _subject(options: SimOptions) -> tuple[Person, tuple[str, ...], tuple[str, ...]]:
     """The person, and the names and units of their channels."""
+    if options.like and options.model == "gestures":
+        _refuse(options, "like", "channels", "labels", "snr")
+        person, spec = _fitted(options.like, options.rate)
+    else:
+        person = _modelled(options)
+        spec = source_spec(person.rate, person.channels, "mV")
+    jitter = person.jitter if options.jitter is None else options.jitter
+    variation = person.variation if options.variation is None else options.variation
+    return dataclasses.replace(person, jitter=jitter, variation=variation), spec.channels, spec.units
+
+
+def _modelled(options: SimOptions) -> Person:
     if options.model == "gestures":
         snr = 20.0 if options.snr is None else options.snr
         shape = (options.rate or 1000.0, options.channels or 8, options.labels or GESTURES)
-        person = invent_person(*shape, snr=snr, person=options.person)
-    else:
-        _refuse(options, f"model={options.model}", "like", "rate", "channels", "labels", "snr")
-        number = options.model.removeprefix("table")
-        person = thesis_person(options.person) if options.model == "thesis" else table_person(number)
-    names, units = channel_names(person.channels), ("mV",) * person.channels
-    jitter = person.jitter if options.jitter is None else options.jitter
-    variation = person.variation if options.variation is None else options.variation
-    return dataclasses.replace(person, jitter=jitter, variation=variation), names, units
+        return invent_person(*shape, snr=snr, person=options.person)
+    _refuse(options, f"model={options.model}", "like", "rate", "channels", "labels", "snr")
+    number = options.model.removeprefix("table")
+    return thesis_person(options.person) if options.model == "thesis" else table_person(number)
+
+
+def _fitted(file: str, rate: float | None) -> tuple[Person, Spec]:
+    selected = select(open_contents(Path(file)), place=file, rate=rate)
+    signal, target = selected.signal(), selected.target()
+    return fit_person(signal.data, signal.rate, target.labels(signal.times) if target else None), signal.spec
 
 
 def _refuse(options: SimOptions, source: str, *names: str) -> None:
@@ -125,7 +143,7 @@ def _protocol(options: SimOptions, person: Person) -> list[_Step]:
 
 
 def _interference(options: SimOptions, person: Person) -> Interference | None:
-    """`hum` and `motion` are given as multiples of the level of rest."""
+    """`hum` and `motion` are given as multiples of the RMS of rest."""
     hum = options.hum if options.hum is not None else 3.0 if options.mains else 0.0
     if not hum and not options.motion:
         return None

@@ -1,0 +1,73 @@
+"""The fall of a muscle's frequencies as it tires."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.dsp.activity import frame_power, split_levels
+
+MEASURES = ("mdf", "mnf", "rms")
+LEAST_WINDOWS = 10
+_BLOCKS = 8
+_STRONG = 95  # the percentile of RMS that stands for a full contraction
+
+
+class Trend(NamedTuple):
+    """A straight line, with its value at the first time, and the interval of its slope."""
+
+    start: float = np.nan
+    slope: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+
+
+def window_measures(window: Array, rate: float, low: float, high: float) -> Array:
+    """The median frequency, mean frequency and RMS from `low` to `high` Hz, as (measure, channel)."""
+    resolution = rate / len(window)
+    power = frame_power(window)
+    frequencies = np.arange(len(power)) * resolution
+    band = (frequencies >= low) & (frequencies <= high)
+    power, frequencies = power[band], frequencies[band]
+    below = power.cumsum(axis=0)
+    total = below[-1]
+    middle, columns = (below >= total / 2).argmax(axis=0), np.arange(len(total))
+    with np.errstate(all="ignore"):
+        # A bin's power is taken to be spread evenly over its width.
+        excess = (below[middle, columns] - total / 2) / power[middle, columns]
+        median = frequencies[middle] + (0.5 - excess) * resolution
+        return np.array([median, (power * frequencies[:, None]).sum(axis=0) / total, np.sqrt(total)])
+
+
+def active_windows(rms: Array, threshold: float) -> np.ndarray:
+    """Those above a share of a full contraction and clear of any steady rest. With 0, all that have power."""
+    active = np.isfinite(rms) & (rms > 0)
+    if threshold and active.any():
+        known = rms[active]
+        keep = known >= threshold * np.percentile(known, _STRONG)
+        split = split_levels(20 * np.log10(known))
+        active[active] = keep & split.active if split and split.steady else keep
+    return active
+
+
+def fit_trend(times: Array, values: Array, confidence: float) -> Trend:
+    """Least squares, with an interval from a jackknife that leaves out one stretch of time after another.
+
+    Neighbouring windows overlap and share a contraction, so the usual interval would be too narrow.
+    """
+    from scipy.special import stdtrit
+
+    if len(times) < LEAST_WINDOWS:
+        return Trend()
+    times = times - times[0]
+    slope = _slope(times, values)
+    blocks = np.array_split(np.arange(len(times)), min(_BLOCKS, len(times) // 3))
+    slopes = np.array([_slope(np.delete(times, block), np.delete(values, block)) for block in blocks])
+    freedom = len(blocks) - 1
+    reach = stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(freedom * slopes.var())
+    return Trend(values.mean() - slope * times.mean(), slope, slope - reach, slope + reach)
+
+
+def _slope(times: Array, values: Array) -> float:
+    times = times - times.mean()
+    return float((times * (values - values[0])).sum() / (times**2).sum())

@@ -1,0 +1,1 @@
+"""Cutting a stream into epochs, bursts and cycles, and adding them up."""

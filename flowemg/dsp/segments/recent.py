@@ -1,0 +1,32 @@
+"""The latest rows of a stream."""
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+
+
+class Recent:
+    """Keeps the rows last added and at least `keep` before them. Rows are numbered from 0."""
+
+    def __init__(self, keep: int, width: int) -> None:
+        self._keep = keep
+        self._rows = np.empty((0, width))
+        self.first = 0
+        """The oldest row that is still held."""
+        self.stop = 0
+        """The number that the next row will have."""
+
+    def add(self, data: Array) -> None:
+        """Append a copy. Room is made by doubling, so that a row is moved only a few times."""
+        held = self.stop - self.first
+        if held + len(data) > len(self._rows):
+            kept = self._rows[max(held - self._keep, 0) : held]
+            held, self.first = len(kept), self.stop - len(kept)
+            self._rows = np.empty((2 * held + len(data), data.shape[1]))
+            self._rows[:held] = kept
+        self._rows[held : held + len(data)] = data
+        self.stop += len(data)
+
+    def between(self, first: int, stop: int) -> Array:
+        """A view of rows that are still held."""
+        return self._rows[first - self.first : stop - self.first]

@@ -1,0 +1,1 @@
+"""Nodes that sum a recording up: quality, fatigue, synergies, epochs and summaries."""

@@ -1,0 +1,146 @@
+"""What `epochs`, `summary` and `cocontraction` share: the choice of stretches."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from flowemg.core.blocks import Block
+from flowemg.core.errors import ParameterError, listing
+from flowemg.core.events import Events
+from flowemg.core.node import Node
+from flowemg.core.quantities import Duration
+from flowemg.core.spec import MAX_VALUES, Spec
+from flowemg.dsp.segments.cutting import Cut, Cutter
+from flowemg.dsp.segments.finding import EventSegments, Segment, timed_segments
+
+Names = Annotated[
+    list[str],
+    Field(min_length=1, max_length=1000),
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+"""A list, which may be written as its only item."""
+
+PLACE = ("epoch", "label", "start", "duration")
+"""The columns that say which stretch a row of a table is about."""
+PLACE_UNITS = ("", "", "s", "s")
+
+_USUAL_LONGEST = 60.0
+_LATENESS = 2.0  # seconds by which an event may be known after the end of its stretch
+_SUITS = {
+    "labels": ("event", "cycle"),
+    "channel": ("event", "cycle", "burst"),
+    "before": ("event", "cycle", "burst", "protocol"),
+    "after": ("event",),
+    **dict.fromkeys(("start", "hold", "rest", "repetitions"), ("protocol",)),
+}
+
+
+class Segmented(Node, abstract=True):
+    """A node that works on stretches of its input."""
+
+    inputs = {"input": "signal", "events?": "events"}
+
+    per: Literal["recording", "event", "cycle", "burst", "protocol"] | None = None
+    """What a stretch is. `event`: its duration, or until the next event. `cycle`: until the next event with
+    the same label. `burst`: `onset` to `offset`. By default `protocol` if `hold` is set, `event` if events
+    are connected, and else `recording`."""
+    labels: Names | None = None
+    """The labels of the events that start a stretch; by default all."""
+    channel: str | None = None
+    """Take only the events of this channel or marker stream."""
+    before: Duration | None = None
+    """How much earlier each stretch begins."""
+    after: Duration | None = None
+    """With `per: event`, ends each stretch this long after its event."""
+    start: Duration | None = None
+    """Of a protocol: the time of the first repetition; by default 0."""
+    hold: Duration | None = None
+    """Of a protocol: how long each repetition lasts."""
+    rest: Duration | None = None
+    """Of a protocol: the pause after each repetition; by default none."""
+    repetitions: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    """Of a protocol: how many there are; by default as many as the input holds."""
+    longest: Duration | None = None
+    """How much of the signal is remembered; by default 60 s. Longer stretches are counted and left out."""
+
+    def _plan(self, spec: Spec, events: Spec | None) -> None:
+        spec.require_rate()
+        self._spec = spec
+        self._per = self.per or ("protocol" if self.hold is not None else "event" if events else "recording")
+        self._check_choice(events)
+        self._before = spec.samples(before=self.before, least=0) if self.before else 0
+        self._length = None
+        for name, fixed in (("hold", self.hold), ("after", self.after)):
+            if fixed is not None:
+                self._length = self._before + spec.samples(least=max(2 - self._before, 0), **{name: fixed})
+        usual = max(_USUAL_LONGEST * spec.rate, (self._length or 0) + _LATENESS * spec.rate)
+        self._longest = min(int(usual), MAX_VALUES // spec.width)
+        if self.longest is not None:
+            self._longest = spec.samples(longest=self.longest, least=self._length or 2)
+
+    def _check_choice(self, events: Spec | None) -> None:
+        if self._per in ("event", "cycle", "burst") and not events:
+            fix = "Connect some, as in 'input: {input: smooth, events: markers}'."
+            raise ParameterError(f"per is {self._per}, but it gets no events.", parameter="per", fix=fix)
+        if self._per == "protocol" and self.hold is None:
+            raise ParameterError(
+                "a protocol needs hold, the length of a repetition.", parameter="hold", value="2s"
+            )
+        for name, suits in _SUITS.items():
+            if getattr(self, name) is not None and self._per not in suits:
+                cause = f"{name} has no meaning with 'per: {self._per}'."
+                raise ParameterError(cause, parameter=name, fix=f"It goes with: {listing(suits)}.")
+
+    def reset(self) -> None:
+        rate = self._spec.rate
+        self._cutter = Cutter(rate, self._longest, self._before, self._length, self._lose)
+        self._pairing: EventSegments | None = None
+        self._timed: Iterator[Segment] = iter(())
+        if self._per == "protocol":
+            start, hold, rest = (d.seconds(rate) if d else 0.0 for d in (self.start, self.hold, self.rest))
+            self._timed = timed_segments(start, hold, hold + rest, self.repetitions)
+        elif self._per != "recording":
+            after = None if self.after is None else self.after.seconds(rate)
+            self._pairing = EventSegments(self._per, self.labels, self.channel, after)
+        self._upcoming, self._end = next(self._timed, None), 0.0
+
+    def restart(self) -> None:
+        self._cutter.restart()
+
+    def _cuts(self, block: Block, events: Events | None) -> Iterator[Cut]:
+        """The stretches that this block completes."""
+        segments = self._pairing.add(events) if self._pairing and events else []
+        while self._upcoming and self._upcoming.start <= block.times[-1]:
+            segments.append(self._upcoming)
+            self._upcoming = next(self._timed, None)
+        self._end = block.times[-1] + 1 / self._spec.rate
+        return self._cutter.cut(block, segments)
+
+    def _last_cuts(self) -> list[Cut]:
+        cuts = self._cutter.finish(self._pairing.close(self._end) if self._pairing else [])
+        if self.repetitions and self._upcoming:
+            self._lose("the input ended first", self.repetitions - self._cutter.ended)
+        if not self._cutter.ended and self._pairing:
+            seen = (
+                f"The events are: {listing(self._pairing.seen)}." if self._pairing.seen else "No event came."
+            )
+            self.warn(f"it found no {self._per} to work on. {seen}")
+        return cuts
+
+    def _lose(self, reason: str, number: int = 1) -> None:
+        self.count(f"stretches left out ({reason})", number)
+
+    def _stretches(self) -> str:
+        """The stretches in words, for `describe`."""
+        marks = f" ({listing(self.labels)})" if self.labels else ""
+        words = {
+            "recording": "the whole recording",
+            "event": f"the {self.after} after each event{marks}"
+            if self.after
+            else f"each labelled stretch{marks}",
+            "cycle": f"each cycle from one event to the next{marks}",
+            "burst": "each burst, from onset to offset",
+            "protocol": f"each timed repetition of {self.hold}",
+        }
+        return words[self._per] + (f", with the {self.before} before it" if self.before else "")
