@@ -2,81 +2,70 @@
 
 import re
 
-_LABEL = re.compile(
-    r"((class|gesture|true|target|activity|movement|motion)[ _-]?)?"
+
+def _words(pattern: str) -> re.Pattern[str]:
+    """A pattern for any letter case, in which `~` stands for an optional space, underscore or hyphen."""
+    return re.compile(pattern.replace("~", "[ _-]?"), re.IGNORECASE)
+
+
+_TIME_UNIT = r"[mnuµ]?s|[mu]?secs?|(milli|micro|nano)?seconds?|millis|micros"
+_TIME = _words(
+    r"((elapsed|relative|rel|unix|epoch|device|system|host|sample|lsl|local|recording)~)?"
+    r"(time(~stamps?|s)?|t|ts|elapsed|date~time|zeit|tiempo|temps|tempo|tijd|tid|czas|время|时间|時間)"
+    rf"(~(\d+|unix|utc)|\.\d+)?(([ _/-]*| in )({_TIME_UNIT}))?( \((unix|utc|formatted)\))?|{_TIME_UNIT}"
+)
+_LABEL = _words(
+    r"((class|gesture|true|target|activity|movement|motion)~)?"
     r"(labels?|class(es)?|gestures?|activity|active|movement|motion|posture|pose|grasp|task|condition|state|"
-    r"phase|category|(re)?stimulus|truth|annotations?)([ _-]?(id|name|code|no))?"
+    r"phase|category|(re)?stimulus|truth|annotations?|target)(~(id|name|code|no))?"
 )
-_MARKER = re.compile(
-    r"(markers?|events?|triggers?|trig|stim|sync|ttl|button|comments?)([ _-]?(channel|id|code|\d+))?"
+_MARKER = _words(
+    r"(.*event~)?(markers?|events?|triggers?|trig|stim|sync|ttl|button|comments?|notes?|remarks?)"
+    r"(~(channel|id|code|names?|\d+))?"
 )
-_COUNTER = re.compile(
-    r"#|n|no\.?|nr\.?|id|idx|index|rows?|line|count(er)?|n?seq(uence)?|unnamed: \d+|"
-    r"(samples?|frames?|sub[ _-]?frame|packet|package|scan|row|seq(uence)?)([ _-]?(index|idx|id|no\.?|num(ber)?|count(er)?|#))?"
+_COUNTER = _words(
+    r"#|n|no\.?|nr\.?|id|idx|index|rows?|line|count(er)?|nseq|unnamed: \d+|"
+    r"(samples?|frames?|sub~frame|packet|package|scan|row|seq(uence)?)"
+    r"(~(index|idx|id|no\.?|num(ber)?|count(er)?|#))?"
 )
-_FIELD = re.compile(
-    r"(subject|participant|session|trial|(re)?repetition|rep|run|block)([ _-]?(id|no|num(ber)?))?"
+_FIELD = _words(r"(subject|participant|session|trial|(re)?repetition|rep|run|block)(~(id|no|num(ber)?))?")
+_EMG = _words("emg|exg")
+_OTHER_SENSOR = _words(
+    r"(?<![a-z])(acc(el(erometer|eration)?)?|gyro?(scope)?|mag(netometer)?|quat(ernion)?|angle|"
+    r"gonio(meter)?|force|torque|moment|battery|temperature)[xyz]?(?![a-z])"
 )
-_EMG = re.compile(r"emg|exg", re.IGNORECASE)
-_OTHER_SENSOR = re.compile(
-    r"(?<![a-z])(acc(el(erometer|eration)?)?|gyro?(scope)?|mag(netometer)?|quat(ernion)?|angle|gonio(meter)?|force|"
-    r"torque|moment|battery|temperature)[xyz]?(?![a-z])",
-    re.IGNORECASE,
-)
-_VOLTS = re.compile(r"[munµμ]?v|(milli|micro)?volts?", re.IGNORECASE)
-_OTHER_UNITS = frozenset(
-    [
-        "deg",
-        "degree",
-        "degrees",
-        "°",
-        "rad",
-        "deg/s",
-        "°/s",
-        "dps",
-        "rad/s",
-        "g",
-        "m/s^2",
-        "m/s2",
-        "m/s²",
-        "n",
-        "nm",
-        "n.m",
-        "nmm",
-        "n.mm",
-        "kg",
-        "mm",
-        "cm",
-        "m",
-        "m/s",
-        "pa",
-        "kpa",
-    ]
-)
+_VOLTS = _words(r"[munµμ]?v|(milli|micro|m)?volts?")
+_OTHER_UNITS = _words(r"(deg(rees?)?|°|rad|[mc]?m)(/s(\^?2|²)?)?|dps|k?g|n|n\.?mm?|k?pa")
+
+
+def is_time(name: str) -> bool:
+    """Whether a column of this name, with any bracketed unit taken off, holds time."""
+    # T3 to T10 are electrodes, and S, TS and MS may be muscles.
+    return bool(_TIME.fullmatch(name)) and not re.fullmatch(r"[tT].?\d+|[sS]|[A-Z]S", name)
 
 
 def is_label(name: str) -> bool:
     """Whether a column of this name says what was being done at each sample."""
-    return bool(_LABEL.fullmatch(name.casefold()))
+    return bool(_LABEL.fullmatch(name))
 
 
 def is_marker(name: str) -> bool:
     """Whether a column of this name marks moments, and is blank or zero between them."""
-    return bool(_MARKER.fullmatch(name.casefold()))
+    return bool(_MARKER.fullmatch(name))
 
 
 def is_counter(name: str) -> bool:
     """Whether a column of this name numbers the rows."""
-    return bool(_COUNTER.fullmatch(name.casefold()))
+    return bool(_COUNTER.fullmatch(name))
 
 
 def is_field(name: str) -> bool:
     """Whether a column of this name says whose recording it is, or which."""
-    return bool(_FIELD.fullmatch(name.casefold()))
+    return bool(_FIELD.fullmatch(name))
 
 
 def emg_likeness(name: str, unit: str) -> int:
-    """2 for a channel called EMG, 1 for a voltage, -1 for another kind of sensor, and 0 where nothing tells."""
-    if unit.casefold() in _OTHER_UNITS or _OTHER_SENSOR.search(name):
+    """2 for a channel called EMG, 1 for a voltage, -1 for another sensor, and 0 where nothing tells."""
+    if _OTHER_UNITS.fullmatch(unit) or _OTHER_SENSOR.search(name):
         return -1
     return 2 if _EMG.search(name) else 1 if _VOLTS.fullmatch(unit) else 0

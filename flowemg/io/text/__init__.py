@@ -1,32 +1,86 @@
-"""Recordings kept as text."""
+"""Recordings kept as text: one table reader, and dialects that add what is special to a device."""
 
+import dataclasses
+import functools
 from pathlib import Path
 
-import numpy as np
-
 from flowemg.core.channels import channel_names
-from flowemg.io.contents import Chunk, Contents, Track
-from flowemg.io.encoding import decode_text
-from flowemg.io.roles import is_label
+from flowemg.core.errors import FlowemgError
+from flowemg.io.contents import Contents, Track
+from flowemg.io.roles import emg_likeness, is_field, is_label, is_marker
+from flowemg.io.text.columns import assign_roles
+from flowemg.io.text.dialects import recognise
+from flowemg.io.text.dialects.myo import mark_myo_labels
+from flowemg.io.text.layout import Layout
+from flowemg.io.text.lines import TextFile
+from flowemg.io.text.rows import Parser
+from flowemg.io.text.tracks import table_tracks
+
+_SEPARATORS = {",": "commas", ", ": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
 def open_text(path: Path) -> Contents:
-    """A comma-separated table, with or without a header."""
-    lines = decode_text(path.read_bytes()).splitlines()
-    header = lines.pop(0).split(",") if lines[0].lstrip('"')[:1].isalpha() else None
-    data = np.loadtxt(lines, delimiter=",", ndmin=2)
-    names, rate = channel_names(header or data.shape[1]), None
-    if names[0] == "time":
-        rate, names, data = round((len(data) - 1) / (data[-1, 0] - data[0, 0]), 6), names[1:], data[:, 1:]
-    labels = [name for name in names if is_label(name)]
-    track = Track(
-        "table",
-        rate,
-        names,
-        ("",) * len(names),
-        lambda: iter([Chunk(data)]),
-        len(data),
-        0.0,
-        frozenset(labels),
-    )
-    return Contents("delimited text", [track], target=labels[0] if labels else None)
+    """The tracks of a text file, the most EMG-like first."""
+    text = TextFile(path)
+    document = recognise(text)
+    contents = Contents(document.format, [], document.events, document.ambiguous)
+    said: set[str] = set()
+
+    def say(messages: list[str], message: str) -> None:
+        if message not in said:
+            said.add(message)
+            messages.append(message)
+
+    note, warn = functools.partial(say, contents.notes), functools.partial(say, contents.warnings)
+    tracks = []
+    for layout in document.tables:
+        parser = Parser(text, layout)
+        if not len(parser.opening.values):
+            continue
+        mark_myo_labels(layout, parser.opening.values)
+        assign_roles(layout, parser.opening.values)
+        tracks += table_tracks(parser, note, warn)
+        for message in [_describe(text, layout), *layout.notes]:
+            note(message)
+        for message in layout.warnings:
+            warn(message)
+    if not tracks:
+        raise FlowemgError("it holds no samples.", place=str(path), fix="Export or record it again.")
+    tracks.sort(key=_rank, reverse=True)
+    names = channel_names([track.name for track in tracks])
+    contents.tracks = [
+        dataclasses.replace(track, name=name) for track, name in zip(tracks, names, strict=True)
+    ]
+    contents.target = _label_column(tracks[0])
+    return contents
+
+
+def _rank(track: Track) -> tuple[int, int, float]:
+    signals = [
+        (n, unit) for n, unit in zip(track.channels, track.units, strict=True) if n not in track.auxiliary
+    ]
+    likeness = [emg_likeness(name, unit) for name, unit in signals] or [-2]
+    return max(likeness), likeness.count(max(likeness)), track.rate or 0.0
+
+
+def _label_column(track: Track) -> str | None:
+    """The one column that is named like labels, or else the one that holds words."""
+    named = [name for name in track.auxiliary if is_label(name)]
+    worded = [
+        name
+        for name, labels in track.classes.items()
+        if labels and not is_marker(name) and not is_field(name)
+    ]
+    found = named or [name for name in worded if any(map(str.isalpha, track.classes[name][0]))]
+    return found[0] if len(found) == 1 else None
+
+
+def _describe(text: TextFile, layout: Layout) -> str:
+    parts = [f"Samples begin at line {layout.first + 1}"]
+    if len(layout.columns) > 1 and not layout.extract:
+        parts.append(f"separated by {_SEPARATORS[layout.punctuation.separator]}")
+    if layout.punctuation.decimal == ",":
+        parts.append("with decimal commas")
+    if text.encoding != "utf-8":
+        parts.append(f"in {text.encoding.upper()}")
+    return ", ".join(parts) + "."

@@ -1,0 +1,117 @@
+"""What a terminal saved from an Arduino or ESP32 board: samples among banners, messages and torn lines."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from flowemg.io.text.cells import CLOCK, Punctuation
+from flowemg.io.text.headings import named_column, stated_rate
+from flowemg.io.text.layout import Column, Document, Layout
+from flowemg.io.text.lines import TextFile
+
+_VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?|nan|-?inf"
+_ESCAPES = re.compile(r"\x1b\[[\d;]{0,20}[A-Za-z]|\x00")
+_ARRIVAL = re.compile(rf"(\[)?(?P<clock>{CLOCK})(?(1)\]:?| ?(?:->|>|:(?= )))\s*")
+_UPTIME = re.compile(
+    r"[IWEDV] \((?P<ms>\d{1,15})\) [^:]{1,40}: |\[ *(?P<padded>\d{1,15})\]\[[IWEDV]\](?:\[[^\]]*\] \S+:)? "
+)
+_BOOT = re.compile(
+    r"=~=~=|rst:0x|ets \w{3} |ESP-ROM|entry 0x|--- (?:Mini)?term|--- (?:esp-)?idf.monitor", re.IGNORECASE
+)
+_BETWEEN = re.compile(r"[\s,;|]+")
+_PAIR = re.compile(
+    rf"[\s,;|>]*+([A-Za-z][\w .()\[\]-]{{0,40}}?) ?[:=]\s*+({_VALUE})(?: ?([muµ]?V|[mu]?s)\b(?! ?[:=]))?"
+)
+_NUMBERS = re.compile(rf"(?:([A-Za-z]\w{{0,20}}) ?[:=]\s*+)?((?:(?:{_VALUE})(?:[\s,;|]++|$))++)")
+_MAX_LINE = 4000
+
+
+class _Shape(NamedTuple):
+    """What the lines of one kind of sample have in common."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    stamp: str
+    """The kind of timestamp before each line: clock, ms, or none."""
+
+
+def recognise(text: TextFile) -> Document | None:
+    """The commonest shape of line is the samples. Lines with other labels, if common too, are other tracks."""
+    probe = text.head[:: max(1, len(text.head) // 15)]
+    marked = sum(bool(found and (found[0].stamp or any(found[0].names))) for found in map(_sample, probe))
+    booted = any(_BOOT.match(_payload(line)[0]) for line in text.head[:40])
+    if not booted and 2 * marked <= sum(bool(line.strip()) for line in probe):
+        return None
+    samples = [_sample(line) for line in text.head]
+    counts = Counter(found[0] for found in samples if found)
+    if not counts:
+        return None
+    (best, most), *others = counts.most_common(16)
+    shapes = [best, *(s for s, count in others if all(s.names) and count >= max(10, most / 4))]
+    firsts = [next(n for n, found in enumerate(samples) if found and found[0] == shape) for shape in shapes]
+    tables = [_table(text, shape, shapes, first) for first, shape in sorted(zip(firsts, shapes, strict=True))]
+    return Document("terminal log", tables, ambiguous=len(tables) > 1)
+
+
+def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> Layout:
+    def extract(line: str) -> list[str] | None:
+        found = _sample(line)
+        if found and found[0] == shape:
+            return found[1]
+        return [] if (found and found[0] in shapes) or not _payload(line)[0] else None
+
+    above = [payload for line in text.head[:first] if (payload := _payload(line)[0])]
+    layout = Layout(Punctuation(",", "."), [], first, extract=extract, rate=stated_rate(above))
+    layout.columns = [Column(name, unit) for name, unit in zip(shape.names, shape.units, strict=True)]
+    heading = re.split(r"\s*[,;\t]\s*", above[-1]) if above else []
+    if (
+        not any(shape.names)
+        and len(heading) == len(shape.names)
+        and all(re.fullmatch(r"[A-Za-z]\w*( ?[(\[].*)?", h) for h in heading)
+    ):
+        layout.heading, layout.columns = heading, [named_column(cell) for cell in heading]
+    elif (
+        above
+        and len(shapes) == 1
+        and re.fullmatch(r"[-\d.,;\s]+|.*[:=] ?-?[\d.]+", above[-1])
+        and not layout.rate
+    ):
+        layout.warnings.append(f"its first row, {above[-1][:40]!r}, is incomplete and is left out.")
+    if len(shapes) > 1:
+        layout.name = shape.names[0]
+    if shape.stamp:
+        layout.columns.append(
+            Column("log time", "ms", role="time") if shape.stamp == "ms" else Column("log time", kind="clock")
+        )
+    return layout
+
+
+def _payload(line: str) -> tuple[str, str, str]:
+    """What the board printed, the kind of timestamp before it, and that timestamp."""
+    line, kind, stamp = _ESCAPES.sub("", line[:_MAX_LINE]).strip(), "", ""
+    if match := _ARRIVAL.match(line):
+        line, kind, stamp = line[match.end() :], "clock", match["clock"]
+    if match := _UPTIME.match(line):
+        line, kind, stamp = line[match.end() :], "ms", match["ms"] or match["padded"]
+    return line.strip(), kind, stamp
+
+
+def _sample(line: str) -> tuple[_Shape, list[str]] | None:
+    """The shape and the cells of a line of numbers, or of `label:value` pairs."""
+    if len(line) > _MAX_LINE:
+        return None
+    payload, kind, stamp = _payload(line)
+    if match := _NUMBERS.fullmatch(payload):
+        values = [cell for cell in _BETWEEN.split(match[2]) if cell]
+        label = match[1] or ""
+        names = [f"{label}{n + 1}" if label and len(values) > 1 else label for n in range(len(values))]
+        units = [""] * len(values)
+    else:
+        pairs, position = [], 0
+        while match := _PAIR.match(payload, position):
+            pairs.append(match.groups(""))
+            position = match.end()
+        if not pairs or payload[position:].strip(",;| \t"):
+            return None
+        names, values, units = map(list, zip(*pairs, strict=True))
+    return _Shape(tuple(names), tuple(units), kind), [*values, stamp] if kind else values

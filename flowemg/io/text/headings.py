@@ -1,0 +1,95 @@
+"""Names, units and rates, as they are written above a table."""
+
+import re
+
+from flowemg.io.labels import unguarded
+from flowemg.io.text.cells import COMMENT_MARKS, NUMBER, Punctuation, extent, first_number
+from flowemg.io.text.layout import Column
+
+SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "seg", "sek"], 1.0),
+    **dict.fromkeys(["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "\u03bcs", "usec", "\u03bcsec", "micros", "microsecond", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanos", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+}
+"""Units of time, case-folded, in seconds."""
+
+_UNIT = re.compile(
+    rf"{'|'.join(SECONDS)}|[munµμk]?v|(milli|micro|m|u)?volts?|(deg(rees?)?|°|rad|[mc]?m)(/s(ec)?(\^?2|²)?)?|"
+    r"g|kg|k?n|n[.*·]?mm?|k?pa|k?hz|w|[mu]?a|%( ?mvc)?|a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|"
+    r"no[ _]units?|-|[hm:s.0]{5,12}|y{2,4}[-/].*",
+    re.IGNORECASE,
+)
+_NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|, ?([^,]+))")
+_RATE = re.compile(
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|^\W*(?:frequency|rate|fs|s?freq|srate))"
+    rf"(?:[ _]?[(\[]?(k?)hz[)\]]?)?(?:[\s:=,;\"]|of|is){{1,8}}({NUMBER})[\s,;\"]{{0,3}}(k?)"
+    rf"|^\W*?({NUMBER})[\s,;]{{0,3}}(?:hz|samples/sec)\W*$",
+    re.IGNORECASE,
+)
+_INTERVAL = re.compile(
+    rf"^\W*(?:sampl(?:e|ing) )?(?:interval|period)[\s:=,;]+({NUMBER}) ?(\w+)|^({NUMBER}) ?(\w+)/sample",
+    re.IGNORECASE,
+)
+_BANNER = re.compile(
+    r"\.\.\.|!|[:=]|\b(ready|start(ing|ed)?|init\w*|begin|connected|setup|done)\b", re.IGNORECASE
+)
+
+
+def named_column(heading: str) -> Column:
+    """A column from a heading such as `biceps`, `biceps [mV]`, `Time (ms)` or `LT TIB.ANT.,uV`."""
+    heading = unguarded(heading)
+    if len(heading) < 400 and (match := _WITH_UNIT.fullmatch(heading)):
+        name, square, unit = match[1], match[2], (match[2] or match[3] or match[4] or "").strip()
+        # Square brackets after a space hold any unit; `emg[0]` and `biceps (left)` are only names.
+        if _UNIT.fullmatch(unit) or (square and name.endswith(" ") and not unit.isdigit()):
+            return Column(name.strip(), plain_unit(unit))
+    return Column(heading)
+
+
+def plain_unit(cell: str) -> str:
+    """A unit without its brackets; "" for a word that says there is none."""
+    unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
+    return "" if _NO_UNIT.fullmatch(unit) else unit
+
+
+def is_unit_row(cells: list[str]) -> bool:
+    """Whether at least half of these cells are units."""
+    units = [plain_unit(cell) for cell in cells if cell]
+    known = [unit for unit in units if not unit or _UNIT.fullmatch(unit[:40])]
+    return bool(known) and 2 * len(known) >= len(units)
+
+
+def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] | None:
+    """The cells of a line, if it could name a table of this many columns."""
+    bare = line.lstrip()
+    if bare.startswith(COMMENT_MARKS) and not bare[1:].startswith(punctuation.separator.strip() or "\0"):
+        line = bare.lstrip("#%/ ")
+    cells = punctuation.split(line)
+    if punctuation.separator == " " and width > 1:
+        choices = [cells, re.split(r"\s++(?![(\[])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]
+        return next((choice for choice in choices if len(choice) == width), None)
+    if width == 1:
+        return cells if extent(cells) == 1 and not _BANNER.search(line) and not stated_rate([line]) else None
+    if len(cells) < max(2, width - 1) or 2 * sum(map(bool, cells)) < width - 1 or extent(cells) < 2:
+        return None
+    return None if cells[0].endswith((":", "=")) and not is_unit_row(cells) else cells
+
+
+def stated_rate(preamble: list[str]) -> float | None:
+    """The rate that a line such as `Sample rate: 2 kHz` or `Interval= 0.5 ms` gives."""
+    for line in (line[:300] for line in preamble):
+        if match := _RATE.search(line):
+            digits = re.sub(r"^(\d\d?),(000)$", r"\1\2", match[2] or match[4])
+            rate = (first_number(digits) or 0) * (1000 if match[1] or match[3] else 1)
+        elif match := _INTERVAL.search(line):
+            unit = SECONDS.get((match[2] or match[4]).casefold(), 0)
+            period = (first_number(match[1] or match[3]) or 0) * unit
+            rate = 1 / period if period else 0
+        else:
+            continue
+        if rate > 0:
+            return rate
+    return None
