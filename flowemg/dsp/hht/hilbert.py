@@ -1,0 +1,71 @@
+"""Instantaneous amplitude and frequency, from the analytic signal."""
+
+import math
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.dsp.kernel import kernel
+
+_LONGEST_MARGIN = 4096
+
+
+def demodulate(modes: Array, rate: float) -> tuple[Array, Array]:
+    """The amplitude and the frequency in Hz of each mode of a (..., sample) array, at every sample.
+
+    Give it one window at a time: an FFT's last digit may depend on how many rows it has.
+    """
+    from scipy import fft
+
+    length = modes.shape[-1]
+    rows = np.ascontiguousarray(modes).reshape(-1, length)
+    size = fft.next_fast_len(length + 2 * min(length // 2 + 1, _LONGEST_MARGIN), real=True)
+    extended = np.zeros((len(rows), size))
+    _continue_ends(rows, extended)
+    quadrature = fft.irfft(-1j * fft.rfft(extended), size)
+    amplitude, frequency = np.empty((2, *rows.shape))
+    _polar(extended, quadrature, rate, amplitude, frequency)
+    return amplitude.reshape(modes.shape), frequency.reshape(modes.shape)
+
+
+@kernel
+def _continue_ends(rows: Array, extended: Array) -> None:
+    """Let each mode ring on and fade beyond both ends, so that the FFT's circle has no jump in it.
+
+    A tone obeys x[n+1] = c x[n] - x[n-1], with c = 2 cos(w); c is fitted by least squares.
+    """
+    length, size = rows.shape[1], extended.shape[1]
+    margin = min((size - length) // 2, _LONGEST_MARGIN)
+    for row in range(len(rows)):
+        x = rows[row]
+        for i in range(length):
+            extended[row, i] = x[i]
+        product = energy = 0.0
+        for i in range(length - 2):
+            product += x[i + 1] * (x[i] + x[i + 2])
+            energy += x[i + 1] * x[i + 1]
+        if not energy > 0:
+            continue
+        c = min(max(product / energy, -1.99), 2.0)
+        ahead, ahead_last, behind, behind_last = x[-1], x[-2], x[0], x[1]
+        for i in range(margin):
+            ahead, ahead_last = c * ahead - ahead_last, ahead
+            behind, behind_last = c * behind - behind_last, behind
+            left = 1 - i / margin
+            fade = left * left * (3 - 2 * left)
+            extended[row, length + i], extended[row, size - 1 - i] = fade * ahead, fade * behind
+
+
+@kernel
+def _polar(real: Array, imaginary: Array, rate: float, amplitude: Array, frequency: Array) -> None:
+    """The frequency is the mean of the phase steps into and out of a sample, so nothing is unwrapped."""
+    for row in range(len(real)):
+        x, y = real[row], imaginary[row]
+        into = 0.0
+        for i in range(-1, amplitude.shape[1]):
+            sine, cosine = x[i] * y[i + 1] - y[i] * x[i + 1], x[i] * x[i + 1] + y[i] * y[i + 1]
+            out = math.atan2(sine, cosine) if sine != 0 or cosine != 0 else 0.0
+            if i >= 0:
+                amplitude[row, i] = math.sqrt(x[i] * x[i] + y[i] * y[i])
+                frequency[row, i] = (into + out) * rate / (4 * math.pi)
+            into = out
