@@ -1,0 +1,181 @@
+"""Reading one LSL stream, through restarts of its amplifier."""
+
+import contextlib
+import dataclasses
+import socket
+import time
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.core.errors import FlowemgError
+from flowemg.io.feed import PATIENCE, Notify, NotThereError, Packet, now
+from flowemg.io.header import Header
+from flowemg.io.lsl.discovery import ROUND, Lookout, Query, Sighting, address_of
+from flowemg.io.lsl.library import liblsl
+
+_BUFFER_VALUES = 2**25  # liblsl's own buffer, which only fills if this process is held up
+_PULL_VALUES = 2**15
+_LOOK_EVERY = 0.5
+_SLEW = 5e-4  # seconds per second: well above the drift of a crystal, and far below a gap
+
+
+class Correction:
+    """Moves a remote computer's stamps onto this one's clock, with no step that could pass for a gap."""
+
+    def __init__(self, offset: float) -> None:
+        self.measured = offset
+        """The latest estimate, which the correction approaches."""
+        self._offset = offset
+        self._last: float | None = None
+
+    def __call__(self, stamps: Array) -> Array:
+        error = self.measured - self._offset
+        if error and self._last is not None and np.isfinite(stamps).all():
+            reach = _SLEW * np.maximum(stamps - self._last, 0)
+            offsets = self._offset + np.clip(error, -reach, reach)
+            self._offset, self._last = float(offsets[-1]), float(stamps[-1])
+            return stamps + offsets
+        self._last = float(stamps[-1]) if np.isfinite(stamps[-1]) else None
+        return stamps + self._offset
+
+
+class LslFeed:
+    """The stream that an `lsl:` address names. `rate` replaces the one that it states."""
+
+    can_wait = True
+    measured_rate: float | None = None
+
+    def __init__(self, address: str, notify: Notify, rate: float | None = None) -> None:
+        self._query = Query(address)
+        self._notify = notify
+        self._rate = rate
+        self._lookout = Lookout()
+        self._passed_over: set[str] = set()  # outlets that have ended, and twins of the chosen one
+        self._stream: Sighting | None = None
+        self._inlet: Any = None
+
+    def find(self) -> Header | None:
+        if not self._lookout.settled:
+            return None
+        streams = self._lookout.streams()
+        found = [full for stream in self._candidates(streams) if (full := stream.describe())]
+        if not found:
+            raise NotThereError(self._query.absence([s for s in streams if s.uid not in self._passed_over]))
+        if len(found) > 1 and self._stream:
+            raise NotThereError("several streams could be it.")
+        if len(found) > 1:
+            choices = "".join(
+                f"\n    {address_of(s, found)}  ({s.header}, on {s.header.host})" for s in found
+            )
+            cause = f"{len(found)} streams match."
+            raise FlowemgError(cause, place=self._query.address, fix=f"Name one of them:{choices}")
+        (self._stream,) = found
+        header = self._stream.header
+        if self._rate and header.format != "string":
+            header = dataclasses.replace(header, rate=self._rate)
+        self._header = header
+        return header
+
+    def open(self) -> None:
+        assert self._stream
+        header = self._header
+        seconds = np.clip(_BUFFER_VALUES / (len(header.channels) * (header.rate or 100)), 10, 360)
+        # With recovery on, liblsl keeps what it has received when the outlet ends.
+        self._inlet = liblsl().StreamInlet(self._stream.info, int(seconds), recover=True, as_numpy=True)
+        self._rows = 64 if header.markers else max(_PULL_VALUES // len(header.channels), 64)
+        try:
+            self._correct = Correction(self._first_offset())
+            self._inlet.open_stream(5.0)
+        except RuntimeError:
+            self.close()
+            cause = f"it is announced by {header.host}, but does not answer. A firewall may be in the way."
+            raise NotThereError(cause) from None
+        self._heard = self._looked = time.monotonic()
+
+    def pull(self) -> Packet | None:
+        try:
+            data, stamps = self._inlet.pull_chunk(PATIENCE, self._rows, min_samples=1)
+        except RuntimeError:
+            raise self._ended("its outlet has closed.") from None
+        moment = time.monotonic()
+        silence = moment - self._heard
+        if not len(stamps):
+            if silence > _LOOK_EVERY and self._replaced():
+                raise self._ended("its outlet was replaced.")
+            return None
+        if silence > 0.9 * ROUND and not self._header.markers:
+            self._require_same_outlet()
+        elif moment - self._looked > _LOOK_EVERY:
+            self._look_around()
+        self._heard = time.monotonic()
+        if self._header.format == "string":
+            data = np.array([[text.decode("utf-8", "replace") for text in row] for row in data], object)
+        return Packet(data, self._correct(stamps) if self._correct.measured else stamps)
+
+    def close(self) -> None:
+        if self._inlet is not None:
+            self._inlet.close_stream()
+            self._inlet = None
+
+    def counts(self) -> dict[str, int]:
+        return {}
+
+    def _candidates(self, streams: list[Sighting]) -> list[Sighting]:
+        """Those that match. Once a stream was chosen, only that device will do."""
+        found = [s for s in streams if self._query.matches(s) and s.uid not in self._passed_over]
+        if self._stream is None:
+            return found
+        chosen = self._stream.header
+        same = [s for s in found if (s.header.name, s.header.host) == (chosen.name, chosen.host)]
+        return [s for s in same if s.header.source_id == chosen.source_id] or same
+
+    def _others(self) -> list[Sighting]:
+        assert self._stream
+        return [s for s in self._candidates(self._lookout.streams()) if s.uid != self._stream.uid]
+
+    def _replaced(self) -> bool:
+        assert self._stream
+        if not (others := self._others()):
+            return False
+        if self._stream.describe(_LOOK_EVERY) is None:
+            return True
+        self._pass_over(others)
+        return False
+
+    def _require_same_outlet(self) -> None:
+        """After a silence, liblsl may have joined a new outlet by itself, whose channels may differ."""
+        assert self._stream
+        if self._stream.describe() is None:
+            time.sleep(ROUND)
+            if self._others():
+                raise self._ended("its outlet was replaced.")
+
+    def _look_around(self) -> None:
+        """Follow the clock offset, and notice a second stream of the same name."""
+        assert self._stream
+        self._looked = time.monotonic()
+        if self._correct.measured:
+            with contextlib.suppress(RuntimeError):
+                self._correct.measured = self._inlet.time_correction(0.0)
+        streams = self._lookout.streams()
+        if any(s.uid == self._stream.uid for s in streams):
+            twins = [s for s in streams if self._query.matches(s) and s.uid != self._stream.uid]
+            self._pass_over([s for s in twins if s.uid not in self._passed_over])
+
+    def _pass_over(self, twins: list[Sighting]) -> None:
+        for twin in twins:
+            self._passed_over.add(twin.uid)
+            self._notify("twin", f"another stream that matches has appeared, on {twin.header.host}; ignored.")
+
+    def _first_offset(self) -> float:
+        """Within one computer the offset is 0, and an estimate of it would only add noise."""
+        offset = self._inlet.time_correction(5.0)
+        return 0.0 if self._header.host == socket.gethostname() and abs(offset) < 0.05 else offset
+
+    def _ended(self, cause: str) -> NotThereError:
+        assert self._stream
+        self._passed_over.add(self._stream.uid)
+        self.close()
+        return NotThereError(cause)
