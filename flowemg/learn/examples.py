@@ -8,9 +8,12 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.signal import Signal
 from flowemg.core.target import Example
 
 MAX_CLASSES = 256
+_FEW = 64
+_NUMBER = r"-?\d+\.?\d*"
 
 _MORE_DATA = "Give longer recordings or shorter windows, and check the labels or the target."
 
@@ -25,13 +28,15 @@ class Rows:
     dropped: int
     """How many rows with a known truth were left out for holding NaN."""
     classes: tuple[str, ...] = ()
+    lost: tuple[str, ...] = ()
+    """The classes that had only rows with NaN."""
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
     """Labels sorted so that 2 comes before 10, and `grip2` before `grip10`."""
 
     def key(label: str) -> tuple[list[str | float], str]:
-        number = r"(-?\d+\.?\d*)" if re.fullmatch(r"-?[\d.]+", label) else r"(\d+)"
+        number = f"({_NUMBER})" if re.fullmatch(_NUMBER, label) else r"(\d+)"
         parts = re.split(number, label.casefold())
         return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
 
@@ -51,12 +56,29 @@ def labelled_rows(examples: Sequence[Example]) -> Rows:
         raise FlowemgError(cause, fix="For a target that varies smoothly, use a regressor.")
     classes = natural_order(found.tolist())
     numbers = np.array([classes.index(label) for label in found])
-    return Rows(x, numbers[which], dropped, tuple(classes))
+    lost = set(np.concatenate(labels).tolist()) - {"", *classes} if dropped else set()
+    return Rows(x, numbers[which], dropped, tuple(classes), tuple(natural_order(lost)))
 
 
 def valued_rows(examples: Sequence[Example], values: Sequence[Array]) -> Rows:
     """The finite rows whose target values, one array for each example, are all known."""
     return Rows(*_usable(examples, values, [np.isfinite(value).all(axis=1) for value in values]))
+
+
+def finite_rows(examples: Sequence[Example]) -> Rows:
+    """The finite rows, for learning that needs no truth."""
+    return valued_rows(examples, [np.empty((len(example.block), 0)) for example in examples])
+
+
+def holds_classes(examples: Sequence[Example]) -> bool:
+    """Whether the truth is labels, or one channel of so few whole numbers that they must be labels."""
+    truths = [example.target and example.target.truth for example in examples]
+    signals = [truth for truth in truths if isinstance(truth, Signal)]
+    if len(signals) < len(truths) or all(signal.spec.classes for signal in signals):
+        return True
+    values = np.unique(np.concatenate([example.values()[:, 0] for example in examples]))
+    values = values[np.isfinite(values)]
+    return signals[0].spec.width == 1 and len(values) <= _FEW and bool((values == values.round()).all())
 
 
 def _usable(

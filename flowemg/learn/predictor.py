@@ -7,6 +7,9 @@ import numpy as np
 from flowemg.core.blocks import Array
 from flowemg.dsp.kernel import inlined, kernel
 
+MARGIN = 3.0
+"""The score of a typical member of a class, and minus that of others, in models that have no likelihood."""
+
 
 class Predictor:
     """A trained model. Each row's result depends on that row alone, to the last digit.

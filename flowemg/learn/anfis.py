@@ -1,0 +1,142 @@
+"""ANFIS: first-order Takagi-Sugeno rules with hybrid learning (Jang 1993).
+
+Rule r fires with the product of its Gaussian memberships, w_r = exp(-sum_i ((x_i - c_ri) / s_ri)^2 / 2),
+and the output is sum_r w_r (x p_r + q_r) / sum_r w_r. Each epoch finds the consequents p and q by least
+squares, then moves the premises c and s down the gradient. The rules start at the centres of k-means
+clusters: a grid would need 2^N of them for N features.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.core.errors import ParameterError
+from flowemg.core.node import Learned
+from flowemg.core.spec import MAX_VALUES
+from flowemg.dsp.kernel import kernel
+from flowemg.learn.affine import weigh
+from flowemg.learn.predictor import Predictor, probabilities
+from flowemg.learn.stopping import best_of, hold_out
+from flowemg.learn.stored import Stored
+
+_MAX_CONSEQUENTS = 2048
+_FIRST_STEP, _LEAST_STEP = 0.1, 1e-4  # lengths in the space of the premises
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The (rule, input) centres and widths, and the (rule, input + 1, output) consequents."""
+
+    centres: Array
+    widths: Array
+    consequents: Array
+
+    @staticmethod
+    def fitted(centres: Array, widths: Array, x: Array, y: Array, alpha: float) -> "Rules":
+        """The forward pass: the best consequents for these premises, with a ridge penalty."""
+        design = (_strengths(x, centres, widths)[:, :, None] * _extended(x)[:, None, :]).reshape(len(x), -1)
+        solution = np.linalg.solve(design.T @ design + alpha * np.eye(design.shape[1]), design.T @ y)
+        return Rules(centres, widths, solution.reshape(len(centres), -1, y.shape[1]))
+
+    def error(self, x: Array, y: Array) -> float:
+        """The sum of squared errors."""
+        return float(np.square(self._infer(x)[2] - y).sum())
+
+    def gradient(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The backward pass: the slope of half the error along the centres and along the log widths."""
+        strengths, proposals, outputs = self._infer(x)
+        blame = strengths * np.einsum("rnk,nk->nr", proposals - outputs, outputs - y)
+        offsets = (x[:, None, :] - self.centres) / self.widths
+        pulls = blame[:, :, None] * offsets
+        return pulls.sum(axis=0) / self.widths, (pulls * offsets).sum(axis=0)
+
+    def _infer(self, x: Array) -> tuple[Array, Array, Array]:
+        strengths, proposals = _strengths(x, self.centres, self.widths), _extended(x) @ self.consequents
+        return strengths, proposals, np.einsum("nr,rnk->nk", strengths, proposals)
+
+
+def train_anfis(
+    x: Array, y: Array, *, rules: int, alpha: float, epochs: int, validation: float, seed: int
+) -> Learned:
+    """The arrays of an `Anfis` from standardised `x` to (row, output) `y`."""
+    from sklearn.cluster import KMeans
+
+    held = hold_out(y, validation)
+    seen_x, seen_y = x[~held], y[~held]
+    check_x, check_y = (x[held], y[held]) if held.any() else (x, y)
+    unknowns = rules * (x.shape[1] + 1)
+    if unknowns > _MAX_CONSEQUENTS or unknowns * len(x) > MAX_VALUES or rules > len(seen_x):
+        cause = f"{rules} rules are too many for {len(seen_x):,} training rows of {x.shape[1]:,} features."
+        raise ParameterError(cause, parameter="rules", fix="Use fewer rules, or put a pca node before it.")
+    centres = KMeans(rules, n_init=1, random_state=seed).fit(seen_x).cluster_centers_
+    # Widths grow with the number of memberships in a product, or only the nearest rule would ever fire.
+    widths = np.full(centres.shape, x.shape[1] ** 0.25)
+    steps = _hybrid(Rules.fitted(centres, widths, seen_x, seen_y, alpha), seen_x, seen_y, alpha)
+    _, best = best_of(steps, lambda found: found.error(check_x, check_y), epochs)
+    best = Rules.fitted(best.centres, best.widths, x, y, alpha)
+    return {"centres": best.centres, "widths": best.widths, "consequents": best.consequents}
+
+
+def _hybrid(rules: Rules, x: Array, y: Array, alpha: float) -> Iterator[Rules]:
+    """The rules after each epoch. The step grows after a success, and is halved until there is one."""
+    step = _FIRST_STEP
+    while True:
+        yield rules
+        error, (shift, stretch) = rules.error(x, y), rules.gradient(x, y)
+        length = np.linalg.norm([shift, stretch])
+        while length and step > _LEAST_STEP:
+            centres = rules.centres - step / length * shift
+            widths = rules.widths * np.exp(-step / length * stretch)
+            rules_after = Rules.fitted(centres, widths, x, y, alpha)
+            if rules_after.error(x, y) < error:
+                break
+            step /= 2
+        else:
+            return
+        rules, step = rules_after, min(step * 1.2, 1.0)
+
+
+class Anfis(Predictor):
+    """The mean of the rules' linear outputs, weighted by how strongly each fires."""
+
+    def __init__(self, stored: Stored, inputs: int, outputs: int) -> None:
+        self._centres = stored.numbers("centres", None, inputs)
+        self._widths = stored.numbers("widths", len(self._centres), inputs)
+        self._consequents = stored.numbers("consequents", len(self._centres), inputs + 1, outputs)
+
+    def predict(self, x: Array) -> Array:
+        return _blend(x, _strengths(x, self._centres, self._widths), self._consequents)
+
+
+def _extended(x: Array) -> Array:
+    return np.c_[x, np.ones(len(x))]
+
+
+def _strengths(x: Array, centres: Array, widths: Array) -> Array:
+    """Normalised in logarithms, so that a row far from every rule still has a nearest one."""
+    return probabilities(_log_strengths(x, centres, widths))
+
+
+@kernel
+def _log_strengths(x: Array, centres: Array, widths: Array) -> Array:
+    out = np.zeros((len(x), len(centres)))
+    for row in range(len(x)):
+        for rule in range(len(centres)):
+            for i in range(x.shape[1]):
+                offset = (x[row, i] - centres[rule, i]) / widths[rule, i]
+                out[row, rule] -= offset * offset / 2
+    return out
+
+
+@kernel
+def _blend(x: Array, strengths: Array, consequents: Array) -> Array:
+    out = np.zeros((len(x), consequents.shape[2]))
+    proposal = np.empty(consequents.shape[2])
+    for row in range(len(x)):
+        for rule in range(len(consequents)):
+            weigh(x[row], consequents[rule], consequents[rule, -1], proposal)
+            for k in range(len(proposal)):
+                out[row, k] += strengths[row, rule] * proposal[k]
+    return out

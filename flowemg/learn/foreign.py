@@ -1,0 +1,69 @@
+"""A user's own scikit-learn estimator as plain arrays, by way of skops, which runs no code from a file."""
+
+import io
+import warnings
+import weakref
+import zipfile
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.node import Learned
+from flowemg.learn.stored import Stored
+
+_MAX_BYTES = 2**30
+
+# The very arrays that `pack` returned in this process. An equal array read from a file is not among them.
+_packed_here: "weakref.WeakValueDictionary[int, np.ndarray]" = weakref.WeakValueDictionary()
+
+
+def pack(estimator: Any) -> Learned:
+    """The trained estimator as bytes, and the version of scikit-learn that made it."""
+    import sklearn
+    import skops.io
+
+    packed = np.frombuffer(skops.io.dumps(estimator), np.uint8)
+    _packed_here[id(packed)] = packed
+    return {"estimator": packed, "version": np.array([sklearn.__version__])}
+
+
+def unpack(learned: Learned, trusted: Sequence[str], tell: Callable[[str], None]) -> Any:
+    """The estimator again, if it holds only types that skops or the user trusts, or was trained just now."""
+    import sklearn
+    import skops.io
+
+    stored = Stored(learned)
+    data, (version,) = stored.raw("estimator"), stored.texts("version", 1)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+        stored.require(size <= _MAX_BYTES, "estimator", "unpacks to more than 1 GiB")
+        unknown = skops.io.get_untrusted_types(data=data)
+        if _packed_here.get(id(learned["estimator"])) is not learned["estimator"]:
+            _require_trust([name for name in unknown if name not in trusted])
+        estimator = _opened(data, unknown)
+    except FlowemgError:
+        raise
+    except Exception as error:  # skops and the estimator's own classes may raise anything on damaged input
+        cause = f"its estimator from scikit-learn {version} does not open: {error!r:.200}."
+        raise FlowemgError(cause, fix="Train the model again.") from None
+    if version != sklearn.__version__:
+        tell(f"its estimator was trained by scikit-learn {version}, and may differ in {sklearn.__version__}.")
+    return estimator
+
+
+def _require_trust(names: Sequence[str]) -> None:
+    if names:
+        options = " ".join(f"--trust {name}" for name in names)
+        fix = f"If you know where the model came from, add {options} (in Python, trust={list(names)})."
+        raise FlowemgError(f"its estimator holds types that are not trusted: {listing(names)}.", fix=fix)
+
+
+def _opened(data: bytes, trusted: list[str]) -> Any:
+    import skops.io
+    from sklearn.exceptions import InconsistentVersionWarning
+
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):  # said once, by unpack
+        return skops.io.loads(data, trusted=trusted)

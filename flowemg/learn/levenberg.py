@@ -1,0 +1,147 @@
+"""A tanh network with linear outputs, trained by Levenberg-Marquardt (Hagan and Menhaj 1994).
+
+Each step solves (J'J + mu I) step = J'e, where J is the Jacobian of the outputs and e their errors.
+The damping mu falls tenfold after a step that lowers the error, and rises tenfold until one does.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.core.errors import ParameterError
+from flowemg.core.node import Learned
+from flowemg.core.spec import MAX_VALUES
+from flowemg.learn.network import Hidden, Layers, layer_sizes, network_arrays
+from flowemg.learn.stopping import best_of, hold_out
+
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 100.0, 1e-9, 1e10
+_JACOBIAN_VALUES = 2**20  # how much of J exists at once
+_DIRECT_WEIGHTS, _DIRECT_WORK = 1000, 1e9  # past either, J'J is never formed
+_GRADIENT_STEPS = 50
+
+
+def train_levenberg(
+    x: Array, y: Array, *, hidden: Hidden, epochs: int, restarts: int, validation: float, seed: int
+) -> Learned:
+    """The arrays of a `Network` from standardised `x` to (row, output) `y`: the best of `restarts`."""
+    sizes = layer_sizes(hidden, x.shape[1], y.shape[1])
+    if len(x) * sum(sizes[1:]) > MAX_VALUES:
+        cause = f"{len(x):,} training rows are too many for a network of {sum(sizes[1:]):,} units."
+        raise ParameterError(cause, parameter="hidden", fix="Use fewer hidden units, or a longer step.")
+    held = hold_out(y, validation)
+    seen_x, seen_y = x[~held], y[~held]
+    check_x, check_y = (x[held], y[held]) if held.any() else (x, y)
+    random = np.random.default_rng(seed)
+
+    def error(weights: Array) -> float:
+        return Linearised(weights, sizes, check_x).error(check_y)
+
+    runs = (descend(_initial(sizes, random), sizes, seen_x, seen_y) for _ in range(restarts))
+    _, weights = min((best_of(run, error, epochs) for run in runs), key=lambda result: result[0])
+    return network_arrays(_layers(weights, sizes), "tanh")
+
+
+def descend(weights: Array, sizes: Sequence[int], x: Array, y: Array) -> Iterator[Array]:
+    """The starting weights, then those after each step, for as long as a step lowers the squared error."""
+    network, damping = Linearised(weights, sizes, x), _FIRST_DAMPING
+    while True:
+        yield weights
+        error, solve = network.error(y), network.solver(y)
+        while True:
+            moved = weights + solve(damping)
+            trial = Linearised(moved, sizes, x)
+            if trial.error(y) < error:
+                break
+            if (damping := damping * 10) > _MOST_DAMPING:
+                return
+        weights, network, damping = moved, trial, max(damping / 10, _LEAST_DAMPING)
+
+
+class Linearised:
+    """A network's outputs for some rows, and their derivatives J with respect to its weights."""
+
+    def __init__(self, weights: Array, sizes: Sequence[int], x: Array) -> None:
+        self._sizes, self._count = sizes, len(weights)
+        self._layers = _layers(weights, sizes)
+        self._inputs = [x]
+        for matrix, bias in self._layers[:-1]:
+            self._inputs.append(np.tanh(self._inputs[-1] @ matrix + bias))
+        self._slopes = [1 - active**2 for active in self._inputs[1:]]
+        self.outputs: Array = self._inputs[-1] @ self._layers[-1][0] + self._layers[-1][1]
+
+    def error(self, y: Array) -> float:
+        """The sum of squared errors."""
+        return float(np.square(y - self.outputs).sum())
+
+    def solver(self, y: Array) -> Callable[[float], Array]:
+        """The step towards `y` for any damping: by Cholesky, or by conjugate gradients where that is slow."""
+        from scipy.linalg import LinAlgError, cho_factor, cho_solve
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        gradient, count = self.backward(y - self.outputs), self._count
+
+        def iterate(damping: float) -> Array:
+            damped = LinearOperator(
+                (count, count), lambda v: self.backward(self.forward(v)) + damping * v, dtype=float
+            )
+            return cg(damped, gradient, rtol=1e-2, maxiter=_GRADIENT_STEPS)[0]
+
+        def factorise(damping: float) -> Array:
+            try:
+                return cho_solve(cho_factor(curvature + damping * np.eye(count)), gradient)
+            except LinAlgError:  # too little damping for the precision: no step, so that it is raised
+                return np.zeros(count)
+
+        if count > _DIRECT_WEIGHTS or y.size * count**2 > _DIRECT_WORK:
+            return iterate
+        curvature = self.curvature()
+        return factorise
+
+    def forward(self, change: Array) -> Array:
+        """J change: how the (row, output) values move with the weights."""
+        changes = _layers(change, self._sizes)
+        moved = self._inputs[0] @ changes[0][0] + changes[0][1]
+        for i, (matrix, bias) in enumerate(changes[1:], 1):
+            moved = (moved * self._slopes[i - 1]) @ self._layers[i][0] + self._inputs[i] @ matrix + bias
+        return moved
+
+    def backward(self, errors: Array) -> Array:
+        """J' errors, by back-propagation."""
+        pairs = zip(self._inputs, self._sensitivities(errors, slice(None)), strict=True)
+        return np.concatenate([part for x, delta in pairs for part in ((x.T @ delta).ravel(), delta.sum(0))])
+
+    def curvature(self) -> Array:
+        """J'J, summed over a few rows of J at a time."""
+        total = np.zeros((self._count, self._count))
+        batch = max(_JACOBIAN_VALUES // self._count, 1)
+        for first, output in itertools.product(range(0, len(self.outputs), batch), np.eye(self._sizes[-1])):
+            rows = slice(first, first + batch)
+            deltas = self._sensitivities(np.tile(output, (len(self.outputs[rows]), 1)), rows)
+            parts = []
+            for x, delta in zip(self._inputs, deltas, strict=True):
+                parts += [(x[rows, :, None] * delta[:, None, :]).reshape(len(delta), -1), delta]
+            jacobian = np.hstack(parts)
+            total += jacobian.T @ jacobian
+        return total
+
+    def _sensitivities(self, errors: Array, rows: slice) -> list[Array]:
+        deltas = [errors]
+        for (matrix, _), slope in zip(self._layers[:0:-1], self._slopes[::-1], strict=True):
+            deltas.insert(0, deltas[0] @ matrix.T * slope[rows])
+        return deltas
+
+
+def _layers(weights: Array, sizes: Sequence[int]) -> Layers:
+    """Views of one vector as each layer's matrix, with its bias as one more row."""
+    shapes = [(inputs + 1, units) for inputs, units in itertools.pairwise(sizes)]
+    parts = np.split(weights, np.cumsum([rows * units for rows, units in shapes[:-1]]))
+    tables = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    return [(table[:-1], table[-1]) for table in tables]
+
+
+def _initial(sizes: Sequence[int], random: np.random.Generator) -> Array:
+    """Weights that leave each unit in the bend of its tanh, for standardised inputs."""
+    pairs = itertools.pairwise(sizes)
+    return np.concatenate([random.normal(0, (n + 1) ** -0.5, (n + 1) * units) for n, units in pairs])

@@ -1,0 +1,74 @@
+"""Fewer features: principal components, or the most telling columns."""
+
+import warnings
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.core.errors import ParameterError
+from flowemg.core.node import Learned
+from flowemg.learn.standard import Standard, varying
+from flowemg.learn.stored import Indices
+
+_LEAST_VARIANCE = 1e-12  # of the first component's: below it, a component is only rounding
+
+
+def train_pca(x: Array, components: int | None, variance: float, standardise: bool, whiten: bool) -> Learned:
+    """An `Affine` onto the first `components`, or onto as many as explain the share `variance`."""
+    from sklearn.decomposition import PCA
+
+    standard = Standard.of(x)
+    if not standardise:
+        standard = Standard(standard.columns, standard.mean, np.ones(len(standard.mean)))
+    model = PCA(svd_solver="full").fit(standard(x))
+    shares = model.explained_variance_ratio_
+    rank = int((shares > _LEAST_VARIANCE * shares[0]).sum())
+    count = components or min(int(np.searchsorted(shares.cumsum(), variance)) + 1, rank)
+    if count > len(x):
+        cause = f"components is {count}, but there are only {len(x)} training rows."
+        raise ParameterError(cause, parameter="components", fix="Give more data, or ask for fewer.")
+    # Components past the rank, as with a dead channel, are zero: the number of columns stays as promised.
+    real = min(count, rank)
+    scale = np.sqrt(model.explained_variance_[:real]) if whiten else 1.0
+    weights = np.pad(model.components_[:real].T / scale, ((0, 0), (0, count - real)))
+    return {**standard.absorbed(weights, np.zeros(count), x.shape[1]), "explained": shares[:real].sum()}
+
+
+def rank_features(x: Array, y: np.ndarray, count: int, method: str, seed: int) -> Indices:
+    """The best `count` columns, best first, for class numbers or (row, target) values. Constants come last."""
+    columns = varying(x)
+    live = x[:, columns]
+    relevance = _information(live, y, seed) if method == "mutual_information" else _f_statistic(live, y)
+    if method == "mrmr":
+        order = _least_redundant(live, relevance, min(count, len(columns)))
+    else:
+        order = np.argsort(-relevance, kind="stable")
+    return np.concatenate([columns[order], np.setdiff1d(np.arange(x.shape[1]), columns)])[:count]
+
+
+def _f_statistic(x: Array, y: np.ndarray) -> Array:
+    from sklearn.feature_selection import f_classif, f_regression
+
+    with warnings.catch_warnings(action="ignore"):  # a column that is constant within each class has F = inf
+        scores = [f_classif(x, y)[0]] if y.ndim == 1 else [f_regression(x, target)[0] for target in y.T]
+    return np.nan_to_num(np.abs(scores), posinf=1e100).clip(max=1e100).mean(axis=0)
+
+
+def _information(x: Array, y: np.ndarray, seed: int) -> Array:
+    from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
+
+    if y.ndim == 1:
+        return mutual_info_classif(x, y, random_state=seed)
+    return np.mean([mutual_info_regression(x, target, random_state=seed) for target in y.T], axis=0)
+
+
+def _least_redundant(x: Array, relevance: Array, count: int) -> Indices:
+    """Greedily, by relevance over the mean |r| with the columns chosen so far (Ding and Peng 2005, FCQ)."""
+    z = Standard.of(x)(x)
+    chosen, redundancy = [int(relevance.argmax())], np.zeros(len(relevance))
+    while len(chosen) < count:
+        redundancy += np.abs(z.T @ z[:, chosen[-1]] / len(z)).clip(min=1e-3)
+        merit = relevance / redundancy
+        merit[chosen] = -1.0
+        chosen.append(int(merit.argmax()))
+    return np.array(chosen)

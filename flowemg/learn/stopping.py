@@ -1,0 +1,43 @@
+"""Stopping a training when it no longer helps on rows that it does not see."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowemg.core.blocks import Array
+
+_State = TypeVar("_State")
+
+PATIENCE = 6
+"""How many steps in a row may fail to lower the validation error."""
+
+
+def hold_out(y: Array, share: float) -> NDArray[np.bool_]:
+    """Which rows to validate on: the last `share` of each class, or of all rows where `y` holds no classes.
+
+    Neighbouring windows overlap, so rows picked at random would each have a near copy in training,
+    and their error would go on falling while the model overfits.
+    """
+    coded = len(np.unique(y)) == 2
+    groups = np.unique(y, axis=0, return_inverse=True)[1].ravel() if coded else np.zeros(len(y), int)
+    held = np.zeros(len(y), bool)
+    for group in range(groups.max() + 1):
+        (rows,) = np.nonzero(groups == group)
+        held[rows[len(rows) - int(share * len(rows)) :]] = True
+    return held
+
+
+def best_of(steps: Iterable[_State], error: Callable[[_State], float], epochs: int) -> tuple[float, _State]:
+    """The least error and its state, among a starting state and at most `epochs` steps from it."""
+    states = iter(steps)
+    best = next(states)
+    least, failures = error(best), 0
+    for state in itertools.islice(states, epochs):
+        if (found := error(state)) < least:
+            least, best, failures = found, state, 0
+        elif (failures := failures + 1) == PATIENCE:
+            break
+    return least, best

@@ -1,0 +1,1 @@
+"""Nodes that learn to get from features to intention."""

@@ -1,0 +1,107 @@
+"""What the classifier and the regressor share: the parameters of the models, and their training."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from flowemg.core.errors import ParameterError, listing
+from flowemg.core.node import Learned, Node
+from flowemg.core.parameters import dump_parameters
+from flowemg.core.quantities import Share
+from flowemg.core.spec import Spec
+from flowemg.learn.examples import Rows
+from flowemg.learn.stored import Stored
+
+if TYPE_CHECKING:
+    from flowemg.learn.predictor import Predictor
+
+MAX_FEATURES = 4096
+
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+Strength = Annotated[float, Field(ge=1e-9, le=1e6)]
+Units = Annotated[int, Field(ge=1, le=4096)] | Annotated[str, Field(pattern=r"^[1-9]?N$")]
+
+
+def require_few_features(spec: Spec) -> None:
+    """Refuse an input so wide that a covariance matrix of it would take minutes."""
+    if spec.width > MAX_FEATURES:
+        cause = f"its input has {spec.width:,} columns; the limit is {MAX_FEATURES:,}."
+        raise ParameterError(cause, fix="Use fewer features or channels, or a select_features node before it.")
+
+
+def account_for(node: Node, rows: Rows) -> None:
+    """Tell the user which training rows a node could not use."""
+    node.count("training rows left out for holding NaN", rows.dropped)
+    if rows.lost:
+        node.warn(f"every training row of class {listing(rows.lost)} holds NaN, so it was not learned.")
+
+
+class Learner(Node, abstract=True):
+    """A node that trains one of the built-in models, or several, on rows of features."""
+
+    model: Any
+    c: Strength = 1.0
+    """`svm`, `logistic`: the cost of a training error. More fits the training rows more closely."""
+    gamma: Strength = 1.0
+    """`svm`, `kernel_ridge`: the kernel is exp(-gamma d), d being the mean squared difference of z-scores."""
+    alpha: Strength = 1.0
+    """`ridge`, `kernel_ridge`, `mlp`, `anfis`: the penalty on squared weights. More is smoother."""
+    neighbours: Annotated[int, Field(ge=1, le=1000)] = 10
+    """`knn`: how many training rows are averaged."""
+    trees: Annotated[int, Field(ge=1, le=2000)] = 100
+    """`random_forest`, `extra_trees`: how many trees."""
+    hidden: Units | Annotated[list[Units], Field(min_length=1, max_length=3)] = 32
+    """`mlp`, `lm_network`: hidden units, or a list for several layers. `N` or `2N` counts in features."""
+    rules: Annotated[int, Field(ge=1, le=256)] = 4
+    """`anfis`: how many fuzzy rules."""
+    epochs: Annotated[int, Field(ge=1, le=10_000)] = 500
+    """`mlp`, `lm_network`, `anfis`: the most passes over the training rows."""
+    validation: Annotated[Share, Field(le=0.5)] = 0.15
+    """`lm_network`, `anfis`: the last share of each class, or of all rows, that says when to stop."""
+    restarts: Annotated[int, Field(ge=1, le=100)] = 1
+    """`lm_network`: how many trainings from new random weights; the best in validation is kept."""
+    seed: Seed = 0
+    """Starts the random numbers, so that a training can be repeated exactly."""
+
+    _learns_classes = False
+    _general = ("model", "seed")
+    """The parameters that hold whatever the model."""
+
+    def _prepare(self, spec: Spec) -> None:
+        from flowemg.learn.models import MODELS
+
+        require_few_features(spec)
+        self._columns = spec.channels
+        self._names = [self.model] if isinstance(self.model, str) else list(dict.fromkeys(self.model))
+        self._uses = {name: MODELS[name].settings(self._learns_classes) for name in self._names}
+        used = set(self._general).union(*self._uses.values())
+        # Only a warning, so that a sweep over models can share one graph.
+        for key in dump_parameters(self):
+            if key not in used and getattr(self, key) != getattr(type(self), key):
+                self.warn(f"{key} has no effect on the model {listing(self._names)}.")
+
+    def _train(self, rows: Rows) -> Learned:
+        from flowemg.learn.ensemble import train_models
+
+        account_for(self, rows)
+        learned = train_models(self._names, rows, vars(self), self.warn)
+        used = set(learned["columns"].tolist())
+        if constant := [name for i, name in enumerate(self._columns) if i not in used]:
+            self.warn(f"{listing(constant, 4)} never varied in training and will be ignored. Is a channel dead?")
+        return learned
+
+    def _load(self, outputs: int) -> "Predictor":
+        from flowemg.learn.ensemble import load_models
+
+        stored = Stored(self.learned)
+        return load_models(self._names, stored, len(self._columns), outputs, self._learns_classes)
+
+    def _method(self) -> str:
+        """The models and their settings, for a methods sentence."""
+        from flowemg.learn.models import MODELS
+
+        values, titles = dump_parameters(self), []
+        for name, keys in self._uses.items():
+            settings = ", ".join(f"{key}: {values[key]}" for key in keys if values[key])
+            titles.append(MODELS[name].title + (f" ({settings})" if settings else ""))
+        return titles[0] if len(titles) == 1 else f"the mean of {', '.join(titles[:-1])} and {titles[-1]}"
