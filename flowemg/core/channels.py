@@ -4,7 +4,7 @@ import fnmatch
 import re
 from collections.abc import Sequence
 
-from flowemg.core.errors import FlowemgError, did_you_mean, listing
+from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing
 
 MAX_CHANNELS = 16384
 _POSITIONS = re.compile(r"(?:index:\s*)?(\d{1,9})(?:\s*-\s*(\d{1,9}))?", re.IGNORECASE)
@@ -74,7 +74,7 @@ def find_channels(choice: Choice, names: Sequence[str], *, most: int | None = No
     found = list(dict.fromkeys(found))
     if not found or (most is not None and len(found) > most):
         cause = f"{choice!r} chooses {len(found)} channels."
-        raise FlowemgError(cause, fix=f"Name {'one' if most == 1 else 'some'} of: {listing(names)}.")
+        raise ChannelError(cause, fix=f"Name {'one' if most == 1 else 'some'} of: {listing(names)}.")
     return found
 
 
@@ -82,7 +82,7 @@ def _positions(first: int, last: int, count: int) -> range:
     if not first <= last < count:
         asked = f"index:{first}" if first == last else f"index:{first}-{last}"
         cause = f"{asked} is not among the {count} channels."
-        raise FlowemgError(cause, fix=f"Positions go from index:0 to index:{count - 1}.")
+        raise ChannelError(cause, fix=f"Positions go from index:0 to index:{count - 1}.")
     return range(first, last + 1)
 
 
@@ -96,5 +96,5 @@ def _named(text: str, names: Sequence[str]) -> list[int]:
         found = [i for i, name in enumerate(names) if fnmatch.fnmatchcase(name.casefold(), pattern)]
     if not found:
         fix = f"For a position, write index:{text}." if text.isdigit() else did_you_mean(text, names)
-        raise FlowemgError(f"there is no channel '{text}'.", fix=fix)
+        raise ChannelError(f"there is no channel '{text}'.", fix=fix)
     return found

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 class FlowemgError(ValueError):
@@ -26,6 +26,10 @@ class ParameterError(FlowemgError):
         super().__init__(cause, fix=fix)
         self.parameter = parameter
         self.value = value
+
+
+class ChannelError(FlowemgError):
+    """A channel that was asked for is not there."""
 
 
 class Fault(FlowemgError):
@@ -54,9 +58,13 @@ class FlowemgWarning(UserWarning):
     """Something was lost, inferred or doubtful, and the work went on."""
 
 
-def warn(message: str) -> None:
+class SampleWarning(FlowemgWarning):
+    """The input has gaps, or missing, flat or clipped samples."""
+
+
+def warn(message: str, category: type[FlowemgWarning] = FlowemgWarning) -> None:
     """Tell the user; the command line prints it on stderr."""
-    warnings.warn(message, FlowemgWarning, stacklevel=3)
+    warnings.warn(message, category, stacklevel=3)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
@@ -64,6 +72,13 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     items = [str(name) for name in names]
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def in_any_case(name: str, choices: Collection[str]) -> str:
+    """The choice that differs from `name` in letter case at most; failing that, `name` itself."""
+    if name in choices:
+        return name
+    return next((choice for choice in choices if choice.casefold() == name.casefold()), name)
 
 
 def did_you_mean(name: str, choices: Iterable[str]) -> str:

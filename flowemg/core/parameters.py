@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import pydantic
 
-from flowemg.core.errors import FlowemgError, ParameterError, did_you_mean
+from flowemg.core.errors import FlowemgError, ParameterError, did_you_mean, in_any_case
 
 _CONFIG = pydantic.ConfigDict(
     extra="forbid",
@@ -47,15 +47,28 @@ def parameter_names(node: type) -> list[str]:
 
 def validate_parameters(node: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """Checked values for every field, defaults included."""
-    values = {name.removesuffix("_"): value for name, value in given.items()}
+    names = parameter_names(node)
+    values = {in_any_case(name.removesuffix("_"), names): value for name, value in given.items()}
     try:
         return dict(parameter_model(node).model_validate(values))
     except pydantic.ValidationError as error:
         problems: dict[str, list[Any]] = {}
         for problem in error.errors():
             problems.setdefault(str(problem["loc"][0]), []).append(problem)
+        choices = [
+            name for name, found in problems.items() if any(p["type"] == "literal_error" for p in found)
+        ]
+        lowered = values | {name: _lower(values[name]) for name in choices if name in values}
+        if lowered != values:
+            return validate_parameters(node, lowered)
         errors = [_explain(node, name, found, values.get(name)) for name, found in problems.items()]
         raise InvalidParametersError(errors) from None
+
+
+def _lower(value: object) -> object:
+    if isinstance(value, list):
+        return [_lower(item) for item in value]
+    return value.lower() if isinstance(value, str) else value
 
 
 def dump_parameters(node: object) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from flowemg.core.blocks import Array, Labels
 from flowemg.core.errors import FlowemgError
 from flowemg.core.events import Events
-from flowemg.core.signal import Signal
+from flowemg.core.signal import Signal, signal_of
 
 _SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
 
@@ -28,7 +28,12 @@ class Target:
 
     def between(self, start: float, stop: float) -> "Target":
         """The same truth, known only from `start` up to but not at `stop`."""
-        return Target(self.truth, max(start, self.start), min(stop, self.stop))
+        truth = self.truth
+        if isinstance(truth, Signal):
+            times = truth.times
+            rows = slice(*np.searchsorted(times, [start - _SLACK, stop - _SLACK]))
+            truth = signal_of(truth.spec, truth.data[rows], times[rows], truth.name)
+        return Target(truth, max(start, self.start), min(stop, self.stop))
 
     @property
     def signal(self) -> Signal:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -11,7 +11,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first call and keep the result on disk. No `fastmath`: it would reorder sums and hide NaN."""
+    """Compile on first call and cache on disk. No `fastmath`: it would reorder sums and hide NaN."""
     return _compiled(function, "never")
 
 
@@ -20,7 +20,7 @@ def inlined(function: _Function) -> _Function:
     return _compiled(function, "always")
 
 
-def _compiled(function: _Function, inline: str) -> _Function:
+def _compiled(function: _Function, inline: Literal["never", "always"]) -> _Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
     try:
         dispatcher.enable_caching()

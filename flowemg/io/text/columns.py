@@ -81,7 +81,7 @@ def _role(column: Column, values: Array) -> Role:
         return "time"
     if is_label(name) and _is_whole(values):
         return "label"
-    counts = is_counter(name) and (_rises(values) or _is_whole(values) and _counts_round(values))
+    counts = is_counter(name) and (_rises(values) or (_is_whole(values) and _counts_round(values)))
     return "auxiliary" if counts or ((is_marker(name) or is_field(name)) and _is_whole(values)) else "signal"
 
 

@@ -1,0 +1,162 @@
+"""What `check` shows: each node's output, as rows and as a Mermaid diagram."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flowemg.core.errors import Fault, FlowemgError, listing
+from flowemg.core.quantities import Duration
+from flowemg.core.signal import source_spec
+from flowemg.core.spec import Spec
+from flowemg.graph.admission import Offer
+from flowemg.graph.definition import Definition, Wire
+from flowemg.graph.knowledge import Knowledge
+from flowemg.graph.plan import Plan, Step
+
+MAX_CONTROL_DELAY = 0.3
+"""Seconds from muscle to output beyond which control feels slow."""
+
+COLUMNS = ("node", "type", "input", "output", "rate", "channels", "unit", "shape", "delay", "notes")
+_STAND_IN_RATE, _STAND_IN_CHANNELS = 2000.0, 8
+
+
+def checked_plan(
+    definition: Definition,
+    knowledge: Knowledge,
+    offers: Mapping[str, Offer],
+    *,
+    rate: float | str | None = None,
+    channels: Any = None,
+    live: bool = False,
+    trusted: tuple[str, ...] = (),
+) -> Plan:
+    """A plan with all its faults. A source with no offer takes what is said or known of it, or a stand-in."""
+    specs: dict[str, Spec] = {}
+    guessed: set[str] = set()
+    faults: list[Fault] = []
+    for name in definition.signal_sources:
+        source, trained = definition.sources[name], knowledge.sources.get(name)
+        if not (offer := offers.get(name)):
+            own = source.channels if isinstance(source.channels, int | list) else None
+            facts: dict[str, Any] = {
+                "rate": rate or source.rate or (trained and trained.spec.rate),
+                "channels": channels or (trained and trained.spec.channels) or own,
+            }
+            guessed.update(fact for fact, value in facts.items() if not value)
+            offer = Offer(
+                source_spec(facts["rate"] or _STAND_IN_RATE, facts["channels"] or _STAND_IN_CHANNELS), True
+            )
+        try:
+            specs[name] = knowledge.admit(definition, {name: offer})[name].spec
+        except FlowemgError as error:
+            faults.append(definition.parts[name].entry.fault(error.cause, error.fix))
+            specs[name] = offer.spec
+    plan = Plan(
+        definition, specs, knowledge.learned, trusted=trusted, live=live, guessed=tuple(sorted(guessed))
+    )
+    plan.faults += faults
+    return plan
+
+
+def cautions(plan: Plan) -> list[str]:
+    """What is not a fault, but worth knowing."""
+    definition = plan.definition
+    found = [] if plan.guessed else [text for step in plan.steps.values() for text in step.warnings()]
+    used = definition.upstream(definition.sinks)
+    if not plan.faults:
+        found += [
+            f"node '{name}' feeds no sink, so it does not run."
+            for name in definition.parts
+            if name not in used
+        ]
+    for name, spec in plan.sinks.items():
+        causal = not any(plan.steps[n].future for n in definition.upstream([name]) if n in plan.steps)
+        if causal and spec.kind != "table" and spec.delay > MAX_CONTROL_DELAY:
+            found.append(
+                f"sink '{name}' lags the muscle by {1000 * spec.delay:.0f} ms; "
+                f"for live control, keep the delay under {1000 * MAX_CONTROL_DELAY:.0f} ms."
+            )
+    return found
+
+
+def rows(plan: Plan) -> list[dict[str, Any]]:
+    """One row of `COLUMNS` per node, with None for what is not known. The rate is in Hz, the delay in s."""
+    found = []
+    for name in plan.definition.document.entries:
+        part, step = plan.definition.parts[name], plan.steps.get(name)
+        row = dict.fromkeys(COLUMNS) | {"node": name, "type": part.entry.type}
+        row["input"] = ", ".join(wire_name(plan.definition, wire) for wire in part.inputs if wire)
+        if step:
+            spec = step.spec
+            row |= {"output": spec.kind, "notes": "; ".join(_notes(plan, step))}
+            if "rate" not in plan.guessed:
+                row |= {"rate": spec.row_rate or None, "delay": spec.delay}
+            if not plan.guessed or plan.guessed == ("channels",):
+                row |= {"channels": spec.width, "unit": _units(spec), "shape": _shape(spec)}
+        found.append(row)
+    return found
+
+
+def wire_name(definition: Definition, wire: Wire) -> str:
+    """A wire as a graph file writes it."""
+    node_type = definition.parts[wire.node].node_type
+    return wire.node if not node_type or wire.port == node_type.outputs[0] else f"{wire.node}.{wire.port}"
+
+
+def wire_label(spec: Spec) -> str:
+    """Rate, shape, unit and delay in a few words."""
+    rate = f"{spec.row_rate:g} Hz" if spec.rate else spec.kind
+    delay = (
+        f"{1000 * spec.delay:.3g} ms"
+        if 0 < abs(spec.delay) < 1
+        else f"{spec.delay:.3g} s"
+        if spec.delay
+        else ""
+    )
+    return ", ".join(filter(None, (rate, _shape(spec), _units(spec), delay)))
+
+
+def mermaid(plan: Plan) -> str:
+    """The graph as a Mermaid flowchart."""
+    parts = plan.definition.parts
+    ids = {name: f"n{index}" for index, name in enumerate(parts)}
+    lines = ["flowchart TD"]
+    lines += [f'    {ids[n]}["{_quoted(n)}<br/>{_quoted(part.entry.type)}"]' for n, part in parts.items()]
+    for name, part in parts.items():
+        for wire in filter(None, part.inputs):
+            spec = plan.specs.get(wire)
+            label = (
+                f'|"{_quoted(spec.kind if "rate" in plan.guessed else wire_label(spec))}"|' if spec else ""
+            )
+            lines.append(f"    {ids[wire.node]} -->{label} {ids[name]}")
+    return "\n".join(lines)
+
+
+def _quoted(text: str) -> str:
+    return "".join(c if c.isalnum() or c in " _-.,/()" else f"#{ord(c)};" for c in text)
+
+
+def _units(spec: Spec) -> str:
+    return listing(dict.fromkeys(filter(None, spec.units)), 3)
+
+
+def _shape(spec: Spec) -> str:
+    if spec.kind == "windows":
+        return f"{spec.width} x {spec.length}"
+    if spec.kind == "decisions":
+        return f"{len(spec.classes)} classes" if spec.classes else "label"
+    if spec.axes:
+        return " x ".join(str(len(axis.values)) for axis in spec.axes)
+    return "" if spec.kind == "events" else str(spec.width)
+
+
+def _notes(plan: Plan, step: Step) -> list[str]:
+    notes = []
+    spec = step.inputs[0] if step.inputs else None
+    if spec and spec.rate and "rate" not in plan.guessed:
+        durations = {
+            k: v for k, v in vars(step.node).items() if isinstance(v, Duration) and v and k[0] != "_"
+        }
+        notes += [f"{name} = {duration.samples(spec.rate)} samples" for name, duration in durations.items()]
+    if source := step.node.learns_from():
+        notes.append("trained" if step.name in plan.learned else f"learns from {source}")
+    return [*notes, "offline only"] if step.future else notes

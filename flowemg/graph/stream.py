@@ -1,0 +1,139 @@
+"""A graph that is running."""
+
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowemg.core.blocks import Array
+from flowemg.core.errors import FlowemgError, SampleWarning, did_you_mean, listing, warn
+from flowemg.core.events import Events
+from flowemg.core.signal import Signal, as_samples
+from flowemg.graph.admission import Admitted, Offer
+from flowemg.graph.collectors import Collector, SizedCollector
+from flowemg.graph.definition import Wire
+from flowemg.graph.intake import BLOCK_VALUES, Intake
+from flowemg.graph.plan import Plan
+from flowemg.graph.runner import Runner
+
+
+class Stream:
+    """Takes chunks of any length, and gives the same outputs as for the whole. Made by `Graph.stream`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        offers: dict[str, Offer],
+        admitted: dict[str, Admitted],
+        *,
+        seconds: float = 0.0,
+        strict: bool = False,
+        done: Callable[[], object] = lambda: None,
+    ) -> None:
+        """`seconds` is the length of the input, where all outputs will be taken at the end."""
+        self._plan, self._done = plan, done
+        self._widths = {name: offer.spec.width for name, offer in offers.items()}
+        self._only = next(iter(offers)) if len(offers) == 1 else None
+        self._collectors: dict[str, Collector] = {}
+        readers = []
+        for name, spec in plan.sinks.items():
+            rows = int(seconds * spec.rate) + 2
+            sized = rows * spec.width > BLOCK_VALUES
+            self._collectors[name] = SizedCollector(name, spec, rows) if sized else Collector(name, spec)
+            # A sink has work to do only for windows.
+            wire = Wire(name) if spec.content == "windows" else plan.steps[name].part.inputs[0]
+            assert wire
+            readers.append((wire, self._collectors[name]))
+        self._runner = Runner(plan, readers, strict=strict)
+        markers = [name for name in plan.definition.sources if name not in admitted]
+        self._intake = Intake(admitted, markers, self._runner.roots)
+        self._final: dict[str, Any] | None = None
+
+    def push(
+        self, chunk: ArrayLike | Events, times: ArrayLike | None = None, source: str | None = None
+    ) -> dict[str, Any]:
+        """Feed (time, channel) samples, or markers; returns what is new at each sink, perhaps nothing.
+
+        `times` are timestamps in seconds on any one clock, and reveal gaps. Markers are `Events`, or
+        labels with `times`, on that clock. `source` is needed where the graph has several of a kind.
+        """
+        if self._final is not None:
+            raise FlowemgError("the stream is closed.", fix="Start another with graph.stream(...).")
+        name = source or self._only
+        if name in self._widths and type(chunk) is not Events:
+            data = self._samples(chunk, name)
+            self._intake.push(name, data, None if times is None else _stamps(times, len(data)))
+        else:
+            self._push_markers(chunk, times, source)
+        return self._take()
+
+    def close(self) -> dict[str, Any]:
+        """End the input; returns what nodes held until now, such as summaries. Warns of anything lost."""
+        if self._final is None:
+            self._intake.end()
+            self._final = self.report()
+            self._done()
+            about_samples = len(self._intake.warnings()) if self._final["warnings"] else 0
+            for index, text in enumerate(self._final["warnings"]):
+                warn(text, SampleWarning) if index < about_samples else warn(text)
+        return self._take()
+
+    def report(self) -> dict[str, Any]:
+        """The run so far: gaps and bad values by source; time, tallies and figures by node; warnings."""
+        return self._final or {
+            "sources": self._intake.report(),
+            "nodes": self._runner.report(),
+            "warnings": self._intake.warnings() + self._runner.warnings(),
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        if error is None:
+            self.close()
+
+    def _take(self) -> dict[str, Any]:
+        return {name: collector.take() for name, collector in self._collectors.items()}
+
+    def _samples(self, chunk: Any, source: str) -> Array:
+        """A copy, since callers reuse their buffers."""
+        width = self._widths[source]
+        if (
+            type(chunk) is np.ndarray
+            and chunk.ndim == 2
+            and chunk.shape[1] == width
+            and chunk.dtype.kind != "c"
+        ):
+            return np.array(chunk, np.float64, order="C")
+        data = as_samples(chunk.data if isinstance(chunk, Signal) else chunk)
+        if data.size and data.shape[1] != width:
+            cause = f"the chunk has shape {np.shape(chunk)}, but the stream has {width} channels."
+            raise FlowemgError(cause, place=f"source '{source}'", fix=f"Give (time, channel): (n, {width}).")
+        return data.reshape(-1, width).copy()
+
+    def _push_markers(self, chunk: Any, times: ArrayLike | None, source: str | None) -> None:
+        sources, markers = self._plan.definition.sources, list(self._intake.markers)
+        if source is None and isinstance(chunk, Events) and len(markers) == 1:
+            source = markers[0]
+        if source is None:
+            fix = f"Say which, with source=: {listing(sources)}."
+            raise FlowemgError("it is not clear which source this is for.", fix=fix)
+        if source not in sources:
+            raise FlowemgError(f"the graph has no source '{source}'.", fix=did_you_mean(source, sources))
+        if source not in markers:
+            raise FlowemgError(f"'{source}' takes samples.", fix="Markers need a source with 'kind: events'.")
+        if not isinstance(chunk, Events):
+            labels = np.asarray(chunk, np.str_).reshape(-1)
+            chunk = Events(_stamps(() if times is None else times, len(labels)), labels, channel=source)
+        self._intake.push_events(source, chunk)
+
+
+def _stamps(times: ArrayLike, count: int) -> Array:
+    stamps = np.array(times, np.float64, ndmin=1)
+    if stamps.shape != (count,) or not np.isfinite(stamps).all():
+        cause = f"there are {np.isfinite(stamps).sum()} finite times for {count} rows."
+        raise FlowemgError(cause, fix="Give one timestamp in seconds for each.")
+    return stamps

@@ -1,0 +1,183 @@
+"""Testing a node against the contract that makes offline equal live."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.errors import FlowemgWarning
+from flowemg.core.events import Events
+from flowemg.core.node import Node
+from flowemg.core.parameters import dump_parameters
+from flowemg.core.signal import Signal
+from flowemg.core.table import Table
+from flowemg.graph.definition import Definition
+from flowemg.graph.document import as_document
+from flowemg.graph.graph import Graph
+from flowemg.graph.knowledge import Knowledge
+from flowemg.graph.registry import Registry
+from flowemg.graph.trial import as_trial
+
+__all__ = ["check_node"]
+
+_SECONDS = 6.0
+_WINDOW = {"type": "window", "length": "200 ms", "step": "50 ms"}
+_UPSTREAM: dict[str, list[dict[str, Any]]] = {
+    "signal": [],
+    "windows": [_WINDOW],
+    "decisions": [_WINDOW, {"type": "features", "use": ["mav", "wl"]}, {"type": "classifier"}],
+    "table": [{"type": "summary"}],
+}
+
+
+def check_node(
+    node: str | type[Node] | Callable[..., Any],
+    params: Mapping[str, Any] | None = None,
+    *,
+    after: Sequence[Mapping[str, Any]] | None = None,
+    rate: float = 1000.0,
+    channels: int = 3,
+) -> None:
+    """Raise `AssertionError` if a node, or a feature, breaks the contract.
+
+    `node` is a type name, a `Node` class, or a function marked `@flowemg.node` or `@flowemg.feature`.
+    `params` default to the class's `example`. It is fed bursts of noise, through the nodes in `after` or
+    else through what its kind of input needs, and is trained first if it learns. Its output must:
+
+    - match what `setup` promised, at times that never go back;
+    - be the same, bit for bit, on a second run and however the input is cut, also across a gap;
+    - come without error for empty, flat, clipped and NaN input, and recover after a NaN.
+    """
+    graph = _graph_around(node, params, after)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FlowemgWarning)
+        clean, events = _bursts(rate, channels, seed=0)
+        _train(graph, rate, channels)
+        expected = _run(graph, clean, events)
+        _require_same(
+            expected, _run(graph, clean, events), "a second run differs; does reset() clear all state?"
+        )
+        _run(graph, Signal(clean.data[:0], rate), Events())
+
+        rough, gapped = _spoilt(clean)
+        for signal, what in ((clean, "clean"), (rough, "flat, clipped and NaN"), (gapped, "gapped")):
+            whole = expected if signal is clean else _run(graph, signal, events)
+            _require_same(
+                whole, _run(graph, signal, events, cut=True), f"{what} input gives another result in chunks"
+            )
+            if signal is rough:
+                _require_recovery(expected, whole)
+
+
+def _graph_around(
+    node: Any, params: Mapping[str, Any] | None, after: Sequence[Mapping[str, Any]] | None
+) -> Graph:
+    registry = Registry()
+    node_type: Any = registry.find(node) if isinstance(node, str) else getattr(node, "node_type", node)
+    if not hasattr(node_type, "type_name"):
+        name = node if isinstance(node, str) else node.__name__
+        assert callable(node) or name in registry.features, f"there is no node type or feature '{name}'"
+        registry.features[name] = registry.features[name] if isinstance(node, str) else node
+        node_type, params = registry.built_in["features"], {"use": [name]}
+    registry.types["checked"] = node_type
+    params = node_type.example if params is None else params
+    dumped = dump_parameters(node_type(**params))
+    assert dump_parameters(node_type(**dumped)) == dumped, "its parameters change when stored and loaded"
+
+    nodes: dict[str, Any] = {"markers": {"type": "source", "kind": "events"}, "emg": {"type": "source"}}
+    inputs: list[str] = []
+    for port, kinds in node_type.inputs.items():
+        kind = kinds if isinstance(kinds, str) else kinds[0]
+        chain = after if after is not None and not inputs else _UPSTREAM.get(kind)
+        wire = "markers" if chain is None else "emg"
+        for step in chain or []:
+            nodes[name := f"before{len(nodes)}"] = {"input": wire, **step}
+            wire = name
+        inputs += [wire] * (2 if port.startswith("*") else 1)
+    nodes[node_type.type_name + "_"] = {"type": "checked", "input": inputs, **params}
+    nodes |= {port: {"type": "sink", "input": f"{node_type.type_name}_.{port}"} for port in node_type.outputs}
+    definition = Definition(as_document({"nodes": nodes}), {}, registry)
+    definition.require_sound()
+    return Graph(definition, Knowledge(), ())
+
+
+def _bursts(rate: float, channels: int, seed: int) -> tuple[Signal, Events]:
+    """Noise that is strong in every other half second from 2 s on, with the onsets and offsets."""
+    generator = np.random.default_rng(seed)
+    times = np.arange(round(_SECONDS * rate)) / rate
+    active = (times >= 2) & (times % 1 < 0.5)
+    gain = np.where(active[:, None], np.linspace(1.0, 0.5, channels), 0.05)
+    edges = np.arange(2, _SECONDS, 0.5)
+    events = Events(edges, np.resize(["onset", "offset"], len(edges)), channel="ch1")
+    return Signal(gain * generator.normal(size=gain.shape), rate, units="mV"), events
+
+
+def _train(graph: Graph, rate: float, channels: int) -> None:
+    if graph._definition.learners("training", "calibration"):
+        signal, events = _bursts(rate, channels, seed=1)
+        active = (signal.times >= 2) & (signal.times % 1 < 0.5)
+        given = {"emg": signal, "markers": events}
+        graph.fit([given], targets=[active.astype(float)], calibration=[given])
+
+
+def _spoilt(clean: Signal) -> tuple[Signal, Signal]:
+    def rows(start: float, stop: float) -> slice:
+        return slice(round(start * clean.rate), round(stop * clean.rate))
+
+    data = clean.data.copy()
+    data[rows(2.0, 2.4)] = data[rows(2.0, 2.4)].clip(-0.3, 0.3)
+    data[rows(2.5, 3.0)] = 0.0
+    data[rows(3.1, 3.2).start, 0] = np.nan
+    data[rows(3.2, 3.25), -1] = np.nan
+    kept = np.ones(len(clean), bool)
+    kept[rows(3.23, 3.61)] = False
+    return Signal(data, clean.rate, units="mV"), Signal(
+        clean.data[kept], clean.rate, units="mV", times=clean.times[kept]
+    )
+
+
+def _run(
+    graph: Graph, signal: Signal, events: Events, *, cut: bool = False
+) -> dict[str, dict[str, np.ndarray]]:
+    trial = as_trial(graph._definition, {"emg": signal, "markers": events})
+    stream = graph._open(trial.offers, graph._knowledge, strict=True)
+    stream._intake.anchor({}, trial.events)
+    sizes = (
+        np.random.default_rng(2).choice([0, 1, 1, 2, 7, 50, 333], len(signal)) if cut else np.zeros(0, int)
+    )
+    edges = sizes.cumsum()[sizes.cumsum() < len(signal)]
+    chunks = zip(np.split(signal.data, edges), np.split(signal.times, edges), strict=True)
+    outputs = [*(stream.push(data, times, "emg") for data, times in chunks), stream.close()]
+    return {port: _columns([output[port] for output in outputs]) for port in graph.sinks}
+
+
+def _columns(pieces: list[Any]) -> dict[str, np.ndarray]:
+    if isinstance(pieces[0], Table):
+        return Table.join(pieces).columns
+    if isinstance(pieces[0], Events):
+        events = Events.join(pieces)
+        assert (np.diff(events.detected_at) >= 0).all(), "its events are not in the order of detected_at"
+        return {name: getattr(events, name) for name in Events.__slots__}
+    times = np.concatenate([piece.times for piece in pieces])
+    assert (np.diff(times) >= 0).all(), "the times of its rows go back"
+    return {"times": times, "data": np.concatenate([piece.data for piece in pieces])}
+
+
+def _require_same(
+    first: dict[str, dict[str, np.ndarray]], second: dict[str, dict[str, np.ndarray]], why: str
+) -> None:
+    for port, columns in first.items():
+        for name, values in columns.items():
+            np.testing.assert_array_equal(second[port][name], values, f"{why} (port '{port}', {name})")
+
+
+def _require_recovery(
+    clean: dict[str, dict[str, np.ndarray]], rough: dict[str, dict[str, np.ndarray]]
+) -> None:
+    for port, columns in rough.items():
+        if len(columns.get("data", ())) and len(clean[port]["data"]) and columns["times"][-1] > _SECONDS - 1:
+            ruined = ~np.isfinite(columns["data"][-1]) & np.isfinite(clean[port]["data"][-1])
+            assert not ruined.any(), (
+                f"port '{port}' is still NaN seconds after a NaN; restart its state there"
+            )
