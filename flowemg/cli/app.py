@@ -1,0 +1,67 @@
+"""The `flowemg` command: its subcommands, and how errors become messages and exit codes."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from flowemg.cli import terminal
+from flowemg.core.errors import FlowemgError
+from flowemg.core.version import __version__
+
+# Each command is the function of that name in the module of that name.
+COMMANDS = {
+    "Graphs": ["check", "run", "train", "graphs", "nodes"],
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"flowemg {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Dataflow graphs for EMG: the same numbers on recordings and live. Start with: flowemg demo"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            app.command(name, rich_help_panel=panel)(
+                getattr(importlib.import_module(f"flowemg.cli.{name}"), name)
+            )
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 when done, 2 when the user's graph, file or option is at fault, else 1."""
+    try:
+        with terminal.messages():
+            build_app()(args=arguments, prog_name="flowemg")
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    except FlowemgError as error:
+        terminal.say(str(error))
+        return 2
+    except BrokenPipeError:  # as when piped into `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        terminal.say(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 1
+    return 0

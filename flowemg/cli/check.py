@@ -1,0 +1,102 @@
+"""`flowemg check`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from flowemg.cli import options, terminal
+from flowemg.core.errors import warn
+
+if TYPE_CHECKING:
+    from flowemg.graph.graph import Graph
+    from flowemg.graph.plan import Plan
+
+
+def check(
+    graph: options.GraphName,
+    inputs: options.Inputs = None,
+    rate: options.Rate = None,
+    channels: Annotated[
+        str | None, Option(metavar="A,B", help="The channels to take; with no input, their names or number.")
+    ] = None,
+    target: options.Target = None,
+    settings: options.Settings = None,
+    live: Annotated[
+        bool, Option("--live", help="Check for a live run, as an lsl: or serial: input does.")
+    ] = False,
+    mermaid: Annotated[
+        bool, Option("--mermaid", help="Print a Mermaid diagram in place of the table.")
+    ] = False,
+    nodes: options.Nodes = None,
+    trust: options.Trust = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find every fault in a graph, and show each node's rate, channels, unit, shape and delay."""
+    from flowemg.graph import checking
+
+    plan = _plan(
+        load := options.load_graph(graph, settings, nodes, trust, sound=False),
+        inputs,
+        rate,
+        channels,
+        target,
+        live,
+    )
+    cautions, rows = checking.cautions(plan), checking.rows(plan)
+    if as_json:
+        faults = [
+            {key: getattr(f, key) for key in ("file", "line", "node", "cause", "fix")} for f in plan.faults
+        ]
+        terminal.print_json({"nodes": rows, "faults": faults, "warnings": cautions})
+    plan.require_sound()
+    if mermaid:
+        print(checking.mermaid(plan))
+    elif not as_json:
+        terminal.print_table(checking.COLUMNS, map(_cells, rows), load.description)
+    for text in cautions:
+        warn(text)
+    if "rate" in plan.guessed:
+        terminal.say(
+            "No faults so far. Give an input or --rate to check frequencies, durations and delays too."
+        )
+    else:
+        terminal.say(
+            "No faults." + (" Widths are for 8 channels; --channels says otherwise." * bool(plan.guessed))
+        )
+
+
+def _plan(
+    graph: "Graph",
+    inputs: list[str] | None,
+    rate: str | None,
+    channels: str | None,
+    target: str | None,
+    live: bool,
+) -> "Plan":
+    from flowemg.core.channels import MAX_CHANNELS, by_position, channel_names, find_channels
+    from flowemg.graph.checking import checked_plan
+    from flowemg.study.inputs import Reading, assign, find_items, is_live, open_trials
+
+    definition, offers = graph._definition, {}
+    if definition.signal_sources and (
+        inputs or all(definition.sources[s].from_ for s in definition.signal_sources)
+    ):
+        if any(is_live(address) for given in assign(definition, inputs or []).values() for address in given):
+            live = True
+        else:
+            first = find_items(definition, inputs or [])[:1]
+            offers = open_trials(definition, first, Reading(rate, channels, target), truth=False)[0].offers
+    named: Any = None
+    if channels and by_position(channels):
+        named = len(find_channels(channels, channel_names(MAX_CHANNELS)))
+    elif channels:
+        named = int(channels) if channels.isdigit() else channels.split(",")
+    return checked_plan(
+        definition, graph._knowledge, offers, rate=rate, channels=named, live=live, trusted=graph._trusted
+    )
+
+
+def _cells(row: dict[str, Any]) -> list[object]:
+    rate = row["rate"] and f"{row['rate']:.7g} Hz"
+    delay = None if row["delay"] is None else f"{1000 * row['delay']:.1f} ms"
+    return list((row | {"rate": rate, "delay": delay}).values())

@@ -1,0 +1,55 @@
+"""`flowemg nodes`."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from flowemg.cli import options, terminal
+from flowemg.core.errors import FlowemgError, did_you_mean, warn
+
+
+def nodes(
+    name: Annotated[str | None, Argument(metavar="[TYPE]", help="The type to describe in full.")] = None,
+    schema: Annotated[
+        bool, Option("--schema", help="Print a JSON Schema of graph files, for editors.")
+    ] = False,
+    markdown: Annotated[bool, Option("--markdown", help="Print the whole reference as Markdown.")] = False,
+    folders: options.Nodes = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the node types, your own too, or describe one."""
+    from flowemg.graph import reference
+    from flowemg.graph.registry import Registry
+
+    registry = Registry(folders or None)
+    for failure in registry.failures:
+        warn(failure)
+    if schema:
+        terminal.print_json(reference.graph_schema(registry))
+    elif name:
+        if not (node := registry.find(name)):
+            raise FlowemgError(f"there is no node type '{name}'.", fix=did_you_mean(name, registry.types))
+        terminal.print_json(reference.facts(node)) if as_json else _show(reference.page(node))
+    elif markdown:
+        print(reference.manual(registry), end="")
+    elif as_json:
+        terminal.print_json([reference.facts(node) for node in reference.listed(registry)])
+    else:
+        rows = [
+            (", ".join([n.type_name, *n.aliases]), reference.summary(n)) for n in reference.listed(registry)
+        ]
+        rows += [
+            (f"{name} (feature)", reference.summary(feature)) for name, feature in registry.features.items()
+        ]
+        terminal.print_table(("type", "what it does"), rows)
+
+
+def _show(page: str) -> None:
+    if sys.stdout.isatty():
+        from rich.console import Console
+        from rich.markdown import Markdown
+
+        Console().print(Markdown(page))
+    else:
+        print(page)

@@ -1,0 +1,49 @@
+"""`flowemg train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from flowemg.cli import options, terminal
+from flowemg.core.errors import listing
+
+
+def train(
+    graph: options.GraphName,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="NAME.flowemg", help="The model file to write.")
+    ],
+    inputs: options.Inputs = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    target: options.Target = None,
+    calibration: options.Calibration = None,
+    settings: options.Settings = None,
+    nodes: options.Nodes = None,
+    trust: options.Trust = None,
+    as_json: options.Json = False,
+    force: options.Force = False,
+) -> None:
+    """Train a graph on recordings, and save it as a model that `run` takes in place of the graph."""
+    from flowemg.io.atomic import refuse_existing
+    from flowemg.study.inputs import Reading
+    from flowemg.study.teaching import train_on_inputs
+
+    loaded = options.load_graph(graph, settings, nodes, trust)
+    refuse_existing(output, force)
+    with terminal.progress("Training") as progress:
+        model, facts = train_on_inputs(
+            loaded, inputs or [], Reading(rate, channels, target), calibration, progress
+        )
+    model.save(output)
+    if as_json:
+        terminal.print_json({"model": output, **facts})
+        return
+    count = facts["recordings"]
+    classes = f"; labels: {listing(facts['labels'], 20)}" if facts["labels"] else ""
+    print(
+        terminal.printable(
+            f"{output}: {listing(facts['nodes'])} trained on {count} recording{'s' * (count > 1)}{classes}"
+        )
+    )

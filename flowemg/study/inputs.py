@@ -1,0 +1,223 @@
+"""From the inputs on a command line to trials."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from flowemg.core.channels import Choice, by_position
+from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing
+from flowemg.core.events import Events
+from flowemg.core.target import Target
+from flowemg.graph.admission import Offer
+from flowemg.graph.definition import Definition
+from flowemg.graph.trial import Feed, Trial
+from flowemg.io.contents import Contents
+from flowemg.io.labels import read_label_file
+from flowemg.io.reading import open_contents
+from flowemg.io.selection import Selected, select
+from flowemg.nodes.endpoints import Source
+from flowemg.study.patterns import expand
+
+_SCHEME = re.compile(r"(lsl|serial|sim):")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How every input is to be read."""
+
+    rate: float | str | None = None
+    channels: Choice | None = None
+    target: str | None = None
+    """It may name a label file by the input's `{fields}`."""
+
+
+@dataclass(frozen=True)
+class Item:
+    """One recording, not yet opened: an address for each source that has one."""
+
+    addresses: Mapping[str, str]
+    fields: Mapping[str, str] = field(default_factory=dict)
+    calibration: tuple["Item", ...] = ()
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.addresses.values()))
+
+    def absolute(self) -> "Item":
+        """The same, for a process in another working directory."""
+        addresses = {
+            source: address if _SCHEME.match(address) else str(Path(address).absolute())
+            for source, address in self.addresses.items()
+        }
+        return Item(addresses, self.fields, tuple(item.absolute() for item in self.calibration))
+
+
+def is_live(address: str) -> bool:
+    """Whether an input is an amplifier, and not a recording."""
+    return address.startswith(("lsl:", "serial:"))
+
+
+def assign(definition: Definition, inputs: Sequence[str | Path]) -> dict[str, list[str]]:
+    """The inputs of each source, the first source of samples first.
+
+    `NODE=INPUT` goes to that source. Bare inputs go to the sources of samples that are left, and a source's
+    `from` serves where there is none. A source of events with no input is left out.
+    """
+    named: dict[str, list[str]] = {}
+    bare = []
+    for text in map(str, inputs):
+        name, equals, address = text.partition("=")
+        if equals and name in definition.sources:
+            named.setdefault(name, []).append(address)
+        elif equals and name.isidentifier() and is_live(address):
+            raise FlowemgError(
+                f"the graph has no source '{name}'.", fix=did_you_mean(name, definition.sources)
+            )
+        else:
+            bare.append(text)
+    signals = definition.signal_sources
+    left = [name for name in signals if name not in named]
+    alike = len(left) > 1 and any(definition.sources[name].channels is None for name in left)
+    if bare and (not left or alike):
+        fix = f"Say which source each is for: {' '.join(f'{name}=INPUT' for name in signals)}"
+        raise FlowemgError(f"it is not clear which source '{bare[0]}' is for.", fix=fix)
+    assigned = {}
+    for name in dict.fromkeys([*signals, *definition.sources]):
+        default = definition.sources[name].from_
+        if default and not _SCHEME.match(default):
+            default = str(definition.written.folder / default)
+        if given := named.get(name) or (bare if name in signals else []) or ([default] if default else []):
+            assigned[name] = given
+        elif name in signals:
+            fix = "Name a file, a pattern, lsl:NAME, serial:PORT or sim: after the graph."
+            raise FlowemgError(f"there is no input for the source '{name}'.", fix=fix)
+    return assigned
+
+
+def find_items(
+    definition: Definition, inputs: Sequence[str | Path], calibration: str | None = None
+) -> list[Item]:
+    """Every recording that the inputs name. Those of several sources, and calibrations, pair up by fields."""
+    found: dict[str, dict[str, dict[str, str]]] = {}
+    for name, patterns in assign(definition, inputs).items():
+        if live := next(filter(is_live, patterns), None):
+            raise FlowemgError(
+                f"{live} is live, and this needs recordings.", fix="Make one with 'flowemg record'."
+            )
+        found[name] = dict(match for pattern in patterns for match in expand(pattern))
+    first, *others = found
+    items = []
+    for address, fields in found[first].items():
+        addresses = {first: address}
+        for name in others:
+            partners = [address] if found[name] == found[first] else _agreeing(found[name], fields)
+            if len(partners) != 1:
+                cause = f"{len(partners)} inputs of the source '{name}' go with it, and one must."
+                raise FlowemgError(cause, place=address, fix="Use the same {fields} in both patterns.")
+            addresses[name] = partners[0]
+        items.append(Item(addresses, fields))
+    return _with_calibration(definition, items, calibration) if calibration else items
+
+
+def _agreeing(candidates: Mapping[str, Mapping[str, str]], fields: Mapping[str, str]) -> list[str]:
+    return [name for name, own in candidates.items() if all(fields.get(k, v) == v for k, v in own.items())]
+
+
+def _with_calibration(definition: Definition, items: list[Item], pattern: str) -> list[Item]:
+    if not definition.learners("calibration"):
+        fix = "Give a node 'learn: calibration', or drop --calibration."
+        raise FlowemgError("no node of the graph learns from a calibration.", fix=fix)
+    candidates = dict(expand(pattern))
+    paired = []
+    for item in items:
+        if not (names := _agreeing(candidates, item.fields)):
+            wanted = listing(f"{key}={value}" for key, value in item.fields.items())
+            raise FlowemgError(f"no calibration has {wanted}.", place=item.name, fix=f"Check {pattern}")
+        own = tuple(Item(dict.fromkeys(definition.signal_sources, name)) for name in names)
+        paired.append(dataclasses.replace(item, calibration=own))
+    return paired
+
+
+def open_trials(
+    definition: Definition, items: Sequence[Item], reading: Reading, *, truth: bool = True
+) -> list[Trial]:
+    """Trials that read their samples when played. `truth` says whether the target is needed."""
+    calibrations: dict[str, Trial] = {}
+    trials = []
+    for item in items:
+        trial = _open(definition, item, reading, truth)
+        for own in item.calibration:
+            if own.name not in calibrations:
+                calibrations[own.name] = _open(
+                    definition, own, dataclasses.replace(reading, target=None), False
+                )
+        trial.calibration = tuple(calibrations[own.name] for own in item.calibration)
+        trials.append(trial)
+    return trials
+
+
+def target_of(item: Item, reading: Reading) -> str | None:
+    """The `--target` of one item, with its fields filled in."""
+    return reading.target and re.sub(r"\{(\w+)\}", lambda m: item.fields.get(m[1], m[0]), reading.target)
+
+
+def _open(definition: Definition, item: Item, reading: Reading, truth: bool) -> Trial:
+    feeds = {}
+    selections: list[Selected] = []
+    file = item.name.partition("#")[0]
+    for name in definition.signal_sources:
+        address = item.addresses[name]
+        target = None if selections else target_of(item, reading)
+        selected, offer = _select(open_contents(address), address, definition.sources[name], reading, target)
+        selections.append(selected)
+        # Streams of one file share its clock; separate files are taken to start together.
+        start = selected.start if address.partition("#")[0] == file else selections[0].start
+        feeds[name] = Feed(offer, selected.chunks, start, selected.samples)
+    markers = {name: source for name, source in definition.sources.items() if name not in feeds}
+    events = {name: _markers(item, name, source, selections[0]) for name, source in markers.items()}
+    labelled = "label" in item.fields and reading.target is None
+    known = Target(item.fields["label"]) if labelled else selections[0].target() if truth else None
+    return Trial(item.name, feeds, events, known, item.fields)
+
+
+def _select(
+    contents: Contents, place: str, source: Source, reading: Reading, target: str | None
+) -> tuple[Selected, Offer]:
+    rate = reading.rate or (None if all(track.rate for track in contents.tracks) else source.rate)
+    channels = reading.channels or (None if isinstance(source.channels, int) else source.channels)
+    try:
+        selected = select(contents, place=place, rate=rate, channels=channels, target=target)
+    except ChannelError:
+        if reading.channels or channels is None:
+            raise
+        # The source's own list may be names for unnamed channels, which admission sorts out.
+        selected, channels = select(contents, place=place, rate=rate, target=target), None
+    return selected, Offer(
+        selected.spec, channels is not None, channels is not None and by_position(channels)
+    )
+
+
+def _markers(item: Item, name: str, source: Source, selected: Selected) -> Events:
+    address = item.addresses.get(name, "")
+    file, _, stream = address.partition("#")
+    own = not address or file == item.name.partition("#")[0]
+    events = selected.events if own else read_label_file(Path(address))
+    wanted = (
+        [stream]
+        if own and stream
+        else [source.channels]
+        if isinstance(source.channels, str)
+        else source.channels
+    )
+    if not isinstance(wanted, list):
+        return events
+    streams = sorted(set(events.channel.tolist()))
+    for absent in [stream for stream in wanted if stream not in streams]:
+        raise FlowemgError(
+            f"it has no markers called '{absent}'.", place=item.name, fix=did_you_mean(absent, streams)
+        )
+    return events[np.isin(events.channel, wanted)]

@@ -1,0 +1,82 @@
+"""File patterns whose `{fields}` describe each file."""
+
+import glob
+import os
+import re
+from pathlib import Path
+
+from flowemg.core.errors import FlowemgError
+from flowemg.io.reading import open_contents
+
+_TOKEN = re.compile(r"(\{[A-Za-z_]\w*\}|\*\*/|\*+|\?)")
+_WILDCARDS = {"**/": "(?:[^/]*/)*", "?": "[^/]"}
+_MAX_TOKENS = 20
+
+
+def natural_key(text: str) -> list[tuple[int, str]]:
+    """Sorts S2 before S10."""
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if part.isdigit() else (-1, part)
+        for part in re.split(r"(\d+)", text)
+    ]
+
+
+def expand(pattern: str) -> list[tuple[str, dict[str, str]]]:
+    """Each address that a pattern matches, in natural order, with its fields.
+
+    `{field}`, `*` and `?` match within one name, and `**/` any folders. After `#`, they match the names of
+    the file's streams or trials. A plain address, or the name of an existing file, stands for itself.
+    """
+    if pattern.startswith("sim:") or not _TOKEN.search(pattern) or os.path.isfile(pattern):  # noqa: PTH113
+        return [(pattern, {})]
+    pattern = os.path.expanduser(pattern).replace(os.sep, "/")  # noqa: PTH111
+    files, inside = pattern, ""
+    if "#" in pattern and not _files(pattern):
+        files, _, inside = pattern.rpartition("#")
+    addresses = _files(files)
+    if inside and _TOKEN.search(inside):
+        addresses = [f"{file}#{track.name}" for file in addresses for track in open_contents(file).tracks]
+    elif inside:
+        addresses = [f"{file}#{inside}" for file in addresses]
+    regex = _regex(pattern)
+    found = [(address, match.groupdict()) for address in addresses if (match := regex.fullmatch(address))]
+    if not found:
+        raise FlowemgError("no file matches this pattern.", place=pattern, fix=_hint(files, addresses))
+    return sorted(found, key=lambda item: natural_key(item[0]))
+
+
+def _files(pattern: str) -> list[str]:
+    parts = _TOKEN.split(pattern)
+    wild = "".join(
+        (part if part in _WILDCARDS else "?*" if part[0] == "{" else "*") if index % 2 else glob.escape(part)
+        for index, part in enumerate(parts)
+    )
+    paths = glob.glob(wild, recursive=True)  # noqa: PTH207 (Path.glob takes no absolute patterns)
+    return [path.replace(os.sep, "/") for path in paths if Path(path).is_file()]
+
+
+def _regex(pattern: str) -> re.Pattern[str]:
+    parts, seen = _TOKEN.split(re.sub("(?<=.)/{2,}", "/", pattern)), set()
+    if len(parts) > 2 * _MAX_TOKENS + 1:
+        raise FlowemgError(f"a pattern may have {_MAX_TOKENS} fields and wildcards at most.", place=pattern)
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            parts[index] = re.escape(part)
+        elif part[0] == "{":
+            parts[index] = f"(?P={part[1:-1]})" if part in seen else f"(?P<{part[1:-1]}>[^/]+?)"
+            seen.add(part)
+        else:
+            parts[index] = _WILDCARDS.get(part, "[^/]*")
+    return re.compile("".join(parts), re.IGNORECASE if os.name == "nt" else 0)
+
+
+def _hint(pattern: str, nearly: list[str]) -> str:
+    """Where the pattern stops matching."""
+    if nearly:
+        return f"The nearest is {nearly[0]}."
+    folder = pattern
+    while "/" in folder.rstrip("/"):
+        folder = folder.rstrip("/").rpartition("/")[0] + "/"
+        if beside := _files(folder + "*")[:1] or _files(folder + "*/*")[:1]:
+            return f"Compare it with {beside[0]}."
+    return f"It is taken from {Path.cwd()}."

@@ -1,0 +1,114 @@
+"""Where the sinks of one run go, and its `run.json`."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path, PureWindowsPath
+from types import TracebackType
+from typing import Any, Self
+
+from flowemg.core.errors import FlowemgError, did_you_mean
+from flowemg.core.spec import Spec
+from flowemg.graph.definition import Definition
+from flowemg.io.atomic import refuse_existing, safe_name
+from flowemg.io.destination import Destination
+from flowemg.io.writing import open_file
+from flowemg.study.provenance import write_json
+
+RECORD = "run.json"
+_NOT_A_FILE = re.compile(r"-$|[a-z]{2,}:(?![\\/])")
+
+Routes = dict[str, list[Path | str]]
+"""For each sink: files as paths, and outlets and ports as their addresses."""
+
+
+def routes(
+    definition: Definition, folder: Path | None, to: Iterable[str] = (), *, inside: bool = False
+) -> Routes:
+    """Where each sink goes: to its `--to SINK=DEST`, or else to its own `to`, or else to `<sink>.csv`.
+
+    With no folder, a sink with no other place is dropped. `inside` puts the files of `--to` in the folder.
+    """
+    found: Routes = {name: [] for name in definition.sinks}
+    for text in to:
+        name, equals, place = text.partition("=")
+        if len(found) == 1 and (not equals or _NOT_A_FILE.match(name)):
+            name, place = next(iter(found)), text
+        if name not in found or not place:
+            raise FlowemgError(f"--to {text} is not SINK=DEST.", fix=did_you_mean(name, found))
+        path = folder / Path(place).name if inside and folder else Path(place)
+        found[name].append(place if _NOT_A_FILE.match(place) else path)
+    for name, sink in definition.sinks.items():
+        if found[name]:
+            continue
+        if sink.to and _NOT_A_FILE.match(sink.to):
+            found[name].append(sink.to)
+        elif sink.to and ((own := PureWindowsPath(sink.to)).anchor or ".." in own.parts):
+            fix = f"Give a name inside it, or use --to {name}={sink.to}"
+            raise definition.parts[name].entry.fault(f"'{sink.to}' is outside the output folder.", fix, "to")
+        elif folder:
+            found[name].append(folder / (sink.to or f"{safe_name(name)}.csv"))
+    files = [
+        str(place).casefold() for places in found.values() for place in places if isinstance(place, Path)
+    ]
+    for file in [file for file in files if files.count(file) > 1]:
+        raise FlowemgError("two sinks would write this file.", place=file, fix="Rename one, or use --to.")
+    return found
+
+
+class Results:
+    """The open destinations of a run. Leaving the `with` block before `finish` keeps nothing."""
+
+    def __init__(self, places: Routes, folder: Path | None, *, force: bool = False) -> None:
+        """Refuses at once if a result is in the way."""
+        self.places, self.folder = places, folder
+        self.destinations: list[tuple[str, Destination]] = []
+        if folder and folder.exists() and not folder.is_dir():
+            raise FlowemgError("it is a file, not a folder.", place=str(folder), fix="Choose another -o.")
+        for path in [*self.files, *([folder / RECORD] if folder else [])]:
+            refuse_existing(path, force)
+        self._new_folders = (
+            [path for path in [folder, *folder.parents] if not path.exists()] if folder else []
+        )
+
+    @property
+    def files(self) -> list[Path]:
+        return [place for places in self.places.values() for place in places if isinstance(place, Path)]
+
+    def open(self, specs: Mapping[str, Spec]) -> None:
+        """Open every destination, given what each sink will receive."""
+        for name, places in self.places.items():
+            for place in places:
+                self.destinations.append((name, _open(place, specs[name])))
+
+    def write(self, outputs: Mapping[str, Any]) -> None:
+        """Hand on what a stream returned."""
+        for name, destination in self.destinations:
+            if len(outputs[name]):
+                destination.write(outputs[name])
+
+    def finish(self, record: Mapping[str, Any]) -> None:
+        """Complete the files. `run.json` comes last, so that it vouches for them."""
+        if self.folder:
+            (self.folder / RECORD).unlink(missing_ok=True)
+        while self.destinations:
+            self.destinations[0][1].close()
+            del self.destinations[0]
+        if self.folder:
+            write_json(self.folder / RECORD, {**record, "outputs": self.places})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        for _, destination in self.destinations:
+            destination.abort()
+        for folder in self._new_folders if error else []:
+            with contextlib.suppress(OSError):  # it is not empty
+                folder.rmdir()
+
+
+def _open(place: Path | str, spec: Spec) -> Destination:
+    if isinstance(place, Path):
+        return open_file(place, spec)
+    raise FlowemgError(f"'{place}' is not a destination.", fix="Name a file.")

@@ -1,0 +1,191 @@
+"""Dividing recordings into what trains and what tests."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from flowemg.core.errors import FlowemgError, listing
+from flowemg.graph.training import Portion
+from flowemg.graph.trial import Trial
+from flowemg.study.patterns import natural_key
+
+Stretches = list[tuple[float, float]]
+
+
+class Fold(NamedTuple):
+    train: list[Portion]
+    test: list[Portion]
+
+
+class Split(Protocol):
+    """A way to divide. Its `str` describes it to the reader of a score."""
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        """`span` is how far back a scored row reaches, and `step` the time between rows, in seconds."""
+
+
+@dataclass(frozen=True)
+class NoSplit:
+    """For a graph that is trained already, or does not learn."""
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        return [Fold([], list(portions))]
+
+    def __str__(self) -> str:
+        return "every recording is tested, and nothing is trained"
+
+
+@dataclass(frozen=True)
+class ByValue:
+    field: str
+    values: tuple[str, ...]
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        test = [portion for portion in portions if portion.trial.fields[self.field] in self.values]
+        if not test:
+            cause = f"no recording has {self.field}={','.join(self.values)}."
+            raise FlowemgError(cause, fix=f"Its values are: {listing(_values(portions, self.field))}.")
+        return [Fold([p for p in portions if p.trial.fields[self.field] not in self.values], test)]
+
+    def __str__(self) -> str:
+        return f"recordings with {self.field}={','.join(self.values)} test, and the others train"
+
+
+@dataclass(frozen=True)
+class LeaveOut:
+    field: str
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        return [
+            ByValue(self.field, (v,)).folds(portions, span, step)[0] for v in _values(portions, self.field)
+        ]
+
+    def __str__(self) -> str:
+        return f"each {self.field} in turn tests, and the others train"
+
+
+@dataclass(frozen=True)
+class LastPart:
+    share: float
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        fold = Fold([], [])
+        for portion in portions:
+            start, stop = (
+                max(portion.stretches[0][0], 0.0),
+                min(portion.stretches[-1][1], seconds(portion.trial)),
+            )
+            cut = start + (1 - self.share) * (stop - start)
+            fold.train.append(Portion(portion.trial, _within(portion, [(-math.inf, cut)])))
+            fold.test.append(Portion(portion.trial, _within(portion, [(cut, math.inf)])))
+        return [fold]
+
+    def __str__(self) -> str:
+        return f"the last {100 * self.share:g} % of each recording tests, and the part before trains"
+
+
+@dataclass(frozen=True)
+class ByRepetition:
+    """The nth stretch of each label goes to fold n, counted round.
+
+    Every window is tested once, by its own time. Training gives up the samples that test windows reach into.
+    """
+
+    count: int
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        seen: Counter[str] = Counter()
+        numbered: list[list[tuple[int, float, float]]] = []
+        for portion in portions:
+            numbered.append([])
+            for label, start, stop in _repetitions(portion):
+                numbered[-1].append((seen[label], start, stop))
+                seen[label] += 1
+        if (count := min(self.count, min(seen.values(), default=0))) < 2:
+            rare = min(seen, key=seen.__getitem__, default="")
+            fix = "Record more repetitions, or split another way, such as --test-last 40%."
+            raise FlowemgError(
+                f"folds need two repetitions of each label, and '{rare}' has {seen[rare]}.", fix=fix
+            )
+        folds = [Fold([], []) for _ in range(count)]
+        for index, fold in enumerate(folds):
+            for portion, repetitions in zip(portions, numbered, strict=True):
+                tested = [(start, stop) for number, start, stop in repetitions if number % count == index]
+                if tested:
+                    fold.test.append(Portion(portion.trial, _within(portion, tested), leaky=True))
+                if rest := _within(portion, _outside((start - span, stop) for start, stop in tested)):
+                    fold.train.append(Portion(portion.trial, rest))
+        return folds
+
+    def __str__(self) -> str:
+        return f"up to {self.count} folds, each testing whole repetitions of every label"
+
+
+@dataclass(frozen=True)
+class AtRandom:
+    """The papers' split, in which a test window has training windows overlapping it."""
+
+    share: float
+    seed: int = 0
+
+    def folds(self, portions: Sequence[Portion], span: float, step: float) -> list[Fold]:
+        generator, fold = np.random.default_rng(self.seed), Fold([], [])
+        for portion in portions:
+            cells = math.ceil(seconds(portion.trial) / step)
+            chosen = np.sort(generator.permutation(cells)[: round(self.share * cells)]).tolist()
+            tested = [(cell * step, (cell + 1) * step) for cell in chosen]
+            fold.train.append(Portion(portion.trial, _within(portion, _outside(tested)), leaky=True))
+            fold.test.append(Portion(portion.trial, _within(portion, tested), leaky=True))
+        return [fold]
+
+    def __str__(self) -> str:
+        return f"a random {100 * self.share:g} % of the windows test (optimistic: their neighbours train)"
+
+
+def seconds(trial: Trial) -> float:
+    """The length of a trial, from its first source."""
+    feed = next(iter(trial.feeds.values()))
+    rate, count, first, last = feed.offer.spec.rate, 0, None, None
+    for data, stamps in feed.chunks():
+        if stamps is None and feed.samples is not None:
+            return feed.samples / rate
+        count += len(data)
+        if stamps is not None and len(stamps):
+            first, last = stamps[0] if first is None else first, stamps[-1]
+    return count / rate if first is None else float(last - first) + 1 / rate
+
+
+def _values(portions: Sequence[Portion], field: str) -> list[str]:
+    return sorted({portion.trial.fields[field] for portion in portions}, key=natural_key)
+
+
+def _repetitions(portion: Portion) -> list[tuple[str, float, float]]:
+    target = portion.trial.target
+    assert target
+    if isinstance(target.truth, str):
+        return [(target.truth, -math.inf, math.inf)]
+    rate = next(iter(portion.trial.feeds.values())).offer.spec.rate
+    times = np.arange(round(seconds(portion.trial) * rate)) / rate
+    labels = target.labels(times)
+    firsts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1])[: len(labels)])
+    stretches = zip(
+        labels[firsts].tolist(), times[firsts].tolist(), [*times[firsts[1:]], math.inf], strict=False
+    )
+    # What is left of a stretch that was tested in an outer fold is no repetition.
+    return [
+        (label, a, b) for label, a, b in stretches if label and _within(portion, [(a, min(b, a + 1 / rate))])
+    ]
+
+
+def _outside(stretches: Iterable[tuple[float, float]]) -> Stretches:
+    edges = [-math.inf, *(edge for stretch in stretches for edge in stretch), math.inf]
+    return [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]
+
+
+def _within(portion: Portion, stretches: Stretches) -> tuple[tuple[float, float], ...]:
+    both = ((max(a, c), min(b, d)) for a, b in portion.stretches for c, d in stretches)
+    return tuple((start, stop) for start, stop in both if start < stop)
