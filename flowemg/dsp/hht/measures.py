@@ -10,6 +10,10 @@ from flowemg.dsp.hht.hilbert import demodulate
 from flowemg.dsp.hht.sifting import decompose
 from flowemg.dsp.kernel import kernel
 
+# A mode with less than this share of the energy is sifting error. Counting its points would pull the
+# HHAF of a pure tone far below the tone.
+_NEGLIGIBLE = 1e-3
+
 
 def mean_frequencies(buffer: Array, length: int, step: int, count: int, rate: float) -> tuple[Array, Array]:
     """MNIF and HHAF in Hz, each (window, channel), of `count` windows over a (sample, channel) buffer."""
@@ -32,9 +36,11 @@ def mnif(amplitude: Array, frequency: Array) -> Array:
 
 def hhaf(amplitude: Array, frequency: Array) -> Array:
     """Each channel's mean frequency over the stronger half of the points of the modes that it has."""
-    width = len(amplitude)
+    width, _, length = amplitude.shape
+    energy = (amplitude * amplitude).sum(axis=-1)
+    present = (energy > _NEGLIGIBLE * energy.sum(axis=-1, keepdims=True)).sum(axis=-1)
+    half = np.maximum(present * length // 2, 1)
     amplitude, frequency = amplitude.reshape(width, -1), frequency.reshape(width, -1)
-    half = np.maximum(np.count_nonzero(amplitude, axis=-1) // 2, 1)
     weakest = np.sort(amplitude)[np.arange(width), -half]
     return _weighted_mean(frequency, ~(amplitude < weakest[:, None]))
 

@@ -1,0 +1,1 @@
+"""Nodes that split a signal by frequency: Fourier, wavelets and Hilbert-Huang."""
