@@ -1,8 +1,9 @@
 """Finding channels among the tracks of a file."""
 
 from flowemg.core.channels import Choice, by_position, find_channels
-from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.errors import FlowemgError, listing, warn
 from flowemg.io.contents import Contents, Track
+from flowemg.io.roles import emg_likeness
 
 Chosen = list[tuple[Track, list[int]]]
 """Tracks, each with the positions of some of its channels."""
@@ -61,9 +62,33 @@ def choose_track(contents: Contents, choice: Choice | None, place: str) -> tuple
     return chosen[0]
 
 
+def mention_other_sensors(track: Track, columns: list[int]) -> None:
+    """Say if a run takes other sensors with the EMG. No file is named, so that a study says it once."""
+    others = [track.channels[i] for i in columns if emg_likeness(track.channels[i], track.units[i]) < 0]
+    if 0 < len(others) < len(columns):
+        warn(
+            f"the input includes channels that do not look like EMG: {listing(others, 6)}. "
+            "To leave them out, name the others with --channels."
+        )
+
+
+def mention_left_out(contents: Contents, taken: Track) -> None:
+    """Say if channels called EMG are left out of a run because they have another rate."""
+    for track in (track for track in contents.tracks if track is not taken):
+        columns = signal_columns(track)
+        if names := [
+            track.channels[i] for i in columns if emg_likeness(track.channels[i], track.units[i]) > 1
+        ]:
+            warn(
+                f"the run takes '{taken.name}', not the EMG of '{track.name}': {listing(names, 3)}. "
+                f"To take that, add '#{track.name}' to the file's name."
+            )
+
+
 def _which_track(tracks: list[Track], cause: str, place: str) -> FlowemgError:
     described = [
         f"'{t.name}' ({listing(t.channels, 3)}{f' at {t.rate:g} Hz' if t.rate else ''})" for t in tracks
     ]
-    fix = f"Choose one, as in '{place.partition('#')[0]}#{tracks[0].name}', or name its channels with --channels."
+    example = f"{place.rpartition('#')[0] or place}#{tracks[0].name}"
+    fix = f"Choose one, as in '{example}', or name its channels with --channels."
     return FlowemgError(f"{cause}: {listing(described)}.", place=place, fix=fix)

@@ -26,7 +26,7 @@ _LAYOUTS = "Give it the header start,end,label or time,label, with times in seco
 
 
 def column_events(name: str, values: Array, times: Array, rate: float, classes: Sequence[str] = ()) -> Events:
-    """One event for each stretch of a column that keeps one value. Blanks, and zeros of a marker, are none."""
+    """An event for each stretch of one value in a column. Blanks, and the zeros of a marker, make none."""
     if not len(values):
         return Events()
     blank = np.isnan(values)

@@ -14,7 +14,8 @@ CLOCK = (
 )
 """A pattern for a time of day, perhaps after a date."""
 
-COMMENT_MARKS = ("#", "%", "//")
+# Not `#N/A`, `#DIV/0!` or `###`, which a spreadsheet writes in a cell, nor `#` as the name of a column.
+_COMMENT = re.compile(r"\s*(?:%|//|#(?!N/?[AV]\b|[A-Z/0]+[!?]|#*[,;\t]))")
 _CLOCK = re.compile(CLOCK)
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>", "-nan(ind)", "-", "--", "?"])
 _GROUPED = {
@@ -81,6 +82,11 @@ def first_number(text: str) -> float | None:
     match = re.search(NUMBER, text)
     value = float(match[0].replace(",", ".")) if match else math.inf
     return value if math.isfinite(value) else None
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line begins with `#`, `%` or `//`."""
+    return bool(_COMMENT.match(line))
 
 
 def extent(cells: list[str]) -> int:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flowemg.io.text.layout import Layout
+from flowemg.io.text.layout import Layout, counted
 from flowemg.io.text.rows import Parser
 from flowemg.io.text.timing import Timing
 
@@ -73,8 +73,8 @@ def _pace(layout: Layout, index: int, timing: Timing) -> Pace:
     if gaps:
         lacking = sum(count for _, count in gaps)
         layout.warnings.append(
-            f"'{column.name}' shows {len(gaps):,} gap{'s' * (len(gaps) > 1)}, the first after sample {gaps[0][0]:,}; "
-            f"{lacking:,} samples are missing in all."
+            f"'{column.name}' shows {counted(len(gaps), 'gap')}, from sample {gaps[0][0]:,} on, "
+            f"with {counted(lacking, 'sample')} missing."
         )
     return Pace(rate, start, tuple(gaps), index, timing.count if timing.padded and timing.count else None)
 
@@ -94,7 +94,8 @@ def _settle_rate(layout: Layout, timing: Timing) -> float | None:
         )
     if guessed:
         layout.warnings.append(
-            f"the column {name} has no unit. It is taken as {unit}, which gives {measured:g} Hz; if not, give --rate."
+            f"the column {name} has no unit. It is taken as {unit}, "
+            f"which gives {measured:g} Hz; if that is wrong, give --rate."
         )
     if timing.uneven:
         layout.warnings.append(
@@ -102,6 +103,6 @@ def _settle_rate(layout: Layout, timing: Timing) -> float | None:
             f"The rows are taken as evenly spaced at {stated or measured:g} Hz."
         )
     if timing.restarts:
-        times = "once" if timing.restarts == 1 else f"{timing.restarts:,} times"
+        times = counted(timing.restarts, "time")
         layout.warnings.append(f"time goes backwards {times}. The rows are taken in the order of the file.")
     return stated or measured

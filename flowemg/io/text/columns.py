@@ -21,20 +21,12 @@ def assign_roles(layout: Layout, values: Array) -> None:
     signals = [i for i, column in enumerate(columns) if column.role == "signal"]
     if len(signals) > 1 and len(values) >= _FEWEST_ROWS:
         first, last = signals[0], signals[-1]
-        if (
-            first == 0
-            and columns[0].name.casefold() in ("", "x")
-            and _rises(values[:, 0])
-            and not _rises(values[:, last])
-        ):
-            _take_as_time(layout, values[:, 0])
-        elif (
-            not layout.heading
-            and not columns[last].name
-            and holds_labels(values[:, last], least=2)
-            and not holds_labels(values[:, first])
-        ):
+        steady = not layout.heading and holds_labels(values[:, last], least=2)
+        if steady and not columns[last].name and not holds_labels(values[:, signals[-2]]):
             take_as_labels(layout, columns[last])
+        unnamed = first == 0 and columns[0].name.casefold() in ("", "x")
+        if unnamed and _rises(values[:, 0]) and not _rises(values[:, signals[1]]):
+            _take_as_time(layout, values[:, 0])
     if not signals:
         for column in columns:
             if column.role in ("label", "auxiliary") and column.kind == "number":
@@ -76,12 +68,13 @@ def _role(column: Column, values: Array) -> Role:
         return "label" if is_label(name) else "auxiliary"
     if not name and column.kind == "number":
         return "empty" if np.isnan(values[:50]).all() and np.isnan(values).all() else "signal"
-    if column.kind == "clock" or is_time(name) or (column.unit.casefold() in SECONDS and _rises(values)):
+    named = is_time(name) and _mostly_rises(values)
+    if named or column.kind == "clock" or (column.unit.casefold() in SECONDS and _rises(values)):
         column.unit = column.unit or _unit_in_name(name)
         return "time"
     if is_label(name) and _is_whole(values):
         return "label"
-    counts = is_counter(name) and (_rises(values) or (_is_whole(values) and _counts_round(values)))
+    counts = is_counter(name) and (_rises(values) or (_is_whole(values) and _mostly_rises(values)))
     return "auxiliary" if counts or ((is_marker(name) or is_field(name)) and _is_whole(values)) else "signal"
 
 
@@ -101,6 +94,6 @@ def _rises(values: Array) -> bool:
     return not (known[1:] < known[:-1]).any() and rising > 0.02 * len(known)
 
 
-def _counts_round(values: Array) -> bool:
-    """Whether values count up and start again, as a device's packet numbers do."""
+def _mostly_rises(values: Array) -> bool:
+    """Whether values seldom fall: a clock may be reset, and packet numbers start again."""
     return bool(np.count_nonzero(values[1:] < values[:-1]) * 4 <= len(values))

@@ -3,7 +3,7 @@
 import re
 
 from flowemg.io.labels import unguarded
-from flowemg.io.text.cells import COMMENT_MARKS, NUMBER, Punctuation, extent, first_number
+from flowemg.io.text.cells import NUMBER, Punctuation, extent, first_number, is_comment
 from flowemg.io.text.layout import Column
 
 SECONDS = {
@@ -17,14 +17,15 @@ SECONDS = {
 
 _UNIT = re.compile(
     rf"{'|'.join(SECONDS)}|[munµμk]?v|(milli|micro|m|u)?volts?|(deg(rees?)?|°|rad|[mc]?m)(/s(ec)?(\^?2|²)?)?|"
-    r"g|kg|k?n|n[.*·]?mm?|k?pa|k?hz|w|[mu]?a|%( ?mvc)?|a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|"
-    r"no[ _]units?|-|[hm:s.0]{5,12}|y{2,4}[-/].*",
+    r"g|kg|k?n|n[.*·]?mm?|k?pa|k?hz|m[aw]|%( ?mvc)?|"
+    r"a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|no[ _]units?|-|[hm:s.0]{5,12}|y{2,4}[-/].*",
     re.IGNORECASE,
 )
 _NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|, ?([^,]+))")
 _RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|^\W*(?:frequency|rate|fs|s?freq|srate))"
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|"
+    r"^\W*(?:frequency|rate|fs|s?freq|srate))"
     rf"(?:[ _]?[(\[]?(k?)hz[)\]]?)?(?:[\s:=,;\"]|of|is){{1,8}}({NUMBER})[\s,;\"]{{0,3}}(k?)"
     rf"|^\W*?({NUMBER})[\s,;]{{0,3}}(?:hz|samples/sec)\W*$",
     re.IGNORECASE,
@@ -64,9 +65,8 @@ def is_unit_row(cells: list[str]) -> bool:
 
 def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] | None:
     """The cells of a line, if it could name a table of this many columns."""
-    bare = line.lstrip()
-    if bare.startswith(COMMENT_MARKS) and not bare[1:].startswith(punctuation.separator.strip() or "\0"):
-        line = bare.lstrip("#%/ ")
+    if is_comment(line):
+        line = line.lstrip("#%/ \t")
     cells = punctuation.split(line)
     if punctuation.separator == " " and width > 1:
         choices = [cells, re.split(r"\s++(?![(\[])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]

@@ -15,7 +15,7 @@ from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError
 from flowemg.io.encoding import decode_line
 from flowemg.io.labels import unguarded
-from flowemg.io.text.cells import COMMENT_MARKS, clock_seconds, extent
+from flowemg.io.text.cells import clock_seconds, extent, is_comment
 from flowemg.io.text.layout import Layout
 from flowemg.io.text.lines import Lines, TextFile, decode_lines
 
@@ -63,7 +63,7 @@ class Parser:
         _, line, content = self._skipped[min(self._skipped)]
         if count == 1:
             return f"line {line + 1}, {content!r}, is not a whole row of samples and is left out."
-        return f"{count:,} lines are not whole rows of samples and are left out, from line {line + 1}: {content!r}."
+        return f"{count:,} lines are not whole rows and are left out, first line {line + 1}, {content!r}."
 
     def _pieces(self) -> Iterator[Lines]:
         most = _MAX_CELLS // len(self.layout.columns)
@@ -169,9 +169,7 @@ class Parser:
         punctuation, columns = self.layout.punctuation, self.layout.columns
         if punctuation.number(cells[0]) is not None:
             return False
-        if line.lstrip().startswith(COMMENT_MARKS) and not re.match(
-            r"#[A-Z/0]+[!?]|#+(?:[,;\t]|$)", cells[0]
-        ):
+        if is_comment(line):
             return columns[0].kind != "text"
         if cells == self.layout.heading:
             return True
@@ -195,7 +193,7 @@ class Parser:
                 raise FlowemgError(cause, place=str(self.text.path), fix="Remove that column.")
             self._codes[index, cell] = len(labels)
             labels.append(unguarded(cell))
-        return self._codes[index, cell]
+        return float(self._codes[index, cell])
 
     def _fault(self, cells: list[str], row: list[float | None], line: int) -> FlowemgError:
         columns, place = self.layout.columns, self.text.place(line)
@@ -207,7 +205,8 @@ class Parser:
         index = row.index(None)
         column = columns[index]
         name = f"'{column.name}'" if column.name else index + 1
-        cause = f"{cells[index][:40]!r} in column {name} is not a {'time' if column.kind == 'clock' else 'number'}."
+        wanted = "time" if column.kind == "clock" else "number"
+        cause = f"{cells[index][:40]!r} in column {name} is not a {wanted}."
         return FlowemgError(
             cause, place=place, fix=f"Mend line {line + 1}, or leave the cell blank if it is missing."
         )

@@ -7,7 +7,7 @@ from collections import Counter
 from flowemg.core.channels import MAX_CHANNELS
 from flowemg.core.errors import FlowemgError
 from flowemg.io.roles import is_counter, is_label, is_marker, is_time
-from flowemg.io.text.cells import COMMENT_MARKS, Punctuation, clock_seconds, extent
+from flowemg.io.text.cells import Punctuation, clock_seconds, extent, is_comment
 from flowemg.io.text.headings import heading_cells, is_unit_row, named_column, plain_unit, stated_rate
 from flowemg.io.text.layout import Column, Kind, Layout
 from flowemg.io.text.lines import HEAD_LINES, TextFile
@@ -53,6 +53,8 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
     rows = [_cells(text, punctuation, line) for line in _sample(lines[first:], opening=True)]
     rows = [cells for cells in rows if any(map(punctuation.is_value, cells))]
     width = _usual([extent(cells) for cells in rows])
+    if width == 1:  # the other columns may be blank so far, as they are while a filter settles
+        width = max(1, min(len(rows[0]), extent(punctuation.split(lines[first - 1])) if first else 0))
     above = [line for line in lines[:first] if line.strip(" \t,;")]
     layout = Layout(punctuation, [], first)
     if above and _is_torn(punctuation.split(above[-1]), punctuation, width):
@@ -126,7 +128,7 @@ def _sample(lines: list[str], *, opening: bool = False) -> list[str]:
 
 
 def _is_content(line: str) -> bool:
-    return bool(line.strip(" \t,;")) and not line.lstrip().startswith(COMMENT_MARKS)
+    return bool(line.strip(" \t,;")) and not is_comment(line)
 
 
 def _usual(widths: list[int]) -> int:
@@ -153,7 +155,9 @@ def _first_row(lines: list[str], punctuation: Punctuation, rows: list[list[str]]
             whole = len(cells) >= width and not words(cells)
             # A row with a bad cell is still a row, and must not pass for the names.
             flawed = len(cells) >= width and punctuation.is_value(cells[0]) and words(cells) < len(numeric)
-            named = is_names(previous) and width > 1 and not words(following) and not stated_rate([lines[n]])
+            named = is_names(previous) and width > 1 and not words(following)
+            if stated_rate([lines[n]]):
+                continue
             if (whole or flawed or named) and not (width > 1 and is_names(following) and extent(cells) < 2):
                 return n
         previous = cells

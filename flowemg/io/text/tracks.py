@@ -9,6 +9,7 @@ from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError, listing
 from flowemg.io.contents import Chunk, Track
 from flowemg.io.text.clocks import Pace, find_paces
+from flowemg.io.text.layout import counted
 from flowemg.io.text.rows import Parser
 
 _BLANK_ROWS = 4096  # in one chunk
@@ -100,7 +101,7 @@ class _Reader:
             if taken == self._pace.rows:
                 break
         if beyond:
-            self._note(f"{beyond:,} rows that only fill out a slower channel after the end are left out.")
+            self._note(f"Left out: {counted(beyond, 'row')} of a slower channel after the others have ended.")
 
     def _require_empty(self, values: Array, lines: np.ndarray) -> None:
         if self._empty and (filled := ~np.isnan(values[:, self._empty]).all(axis=1)).any():
@@ -115,14 +116,12 @@ class _Reader:
         if skipped := self._parser.skipped():
             self._warn(skipped)
         if blanks.any():
-            names = listing(
-                (name for name, count in zip(self._names.values(), blanks, strict=True) if count), 4
-            )
-            self._warn(
-                f"{blanks.sum():,} cells of {names} have no value and are read as NaN, from line {first_blank}."
+            lacking = [i for i, count in zip(self._members, blanks, strict=True) if count]
+            names = listing((self._names[i] for i in lacking), 4)
+            say = self._note if all(columns[i].padded for i in lacking) else self._warn
+            say(
+                f"NaN stands for {counted(blanks.sum(), 'missing value')} in {names}, from line {first_blank}."
             )
         claimed = max((columns[i].claimed or 0 for i in self._members), default=0)
         if claimed > rows:
-            self._warn(
-                f"the header claims {claimed:,} samples, but the file has {rows:,}; it may have been cut short."
-            )
+            self._warn(f"the header claims {claimed:,} samples, but there are only {rows:,}.")

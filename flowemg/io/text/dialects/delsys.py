@@ -9,7 +9,8 @@ from flowemg.io.text.lines import TextFile
 from flowemg.io.text.sniffing import find_table, table_below
 
 _LABEL = re.compile(
-    rf"Label: (.*?) Sampling frequency: ({NUMBER}) Number of points: (\d{{1,15}})(?:.*? Unit: (.*?) ?Domain)?",
+    rf"Label: (.*?) Sampling frequency: ({NUMBER}) Number of points: (\d{{1,15}})"
+    r"(?:.*? Unit: (.*?) ?Domain)?",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(.*?) ?\((.*)\)")

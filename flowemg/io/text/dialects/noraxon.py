@@ -1,6 +1,6 @@
 """Noraxon MR exports with a row of keys and a row of values above the table.
 
-The older layout, with `Frequency` on a line of its own and headings such as `LT TIB.ANT.,uV`, is a plain table.
+The older layout, with a line for `Frequency` and headings such as `LT TIB.ANT.,uV`, is a plain table.
 """
 
 from flowemg.io.text.cells import Punctuation, first_number

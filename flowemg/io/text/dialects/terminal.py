@@ -36,7 +36,7 @@ class _Shape(NamedTuple):
 
 
 def recognise(text: TextFile) -> Document | None:
-    """The commonest shape of line is the samples. Lines with other labels, if common too, are other tracks."""
+    """The commonest shape of line is the samples. Common lines with other labels are other tracks."""
     probe = text.head[:: max(1, len(text.head) // 15)]
     marked = sum(bool(found and (found[0].stamp or any(found[0].names))) for found in map(_sample, probe))
     booted = any(_BOOT.match(_payload(line)[0]) for line in text.head[:40])
@@ -70,12 +70,7 @@ def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> L
         and all(re.fullmatch(r"[A-Za-z]\w*( ?[(\[].*)?", h) for h in heading)
     ):
         layout.heading, layout.columns = heading, [named_column(cell) for cell in heading]
-    elif (
-        above
-        and len(shapes) == 1
-        and re.fullmatch(r"[-\d.,;\s]+|.*[:=] ?-?[\d.]+", above[-1])
-        and not layout.rate
-    ):
+    elif above and len(shapes) == 1 and _is_tail(above[-1], _payload(text.head[first])[0]):
         layout.warnings.append(f"its first row, {above[-1][:40]!r}, is incomplete and is left out.")
     if len(shapes) > 1:
         layout.name = shape.names[0]
@@ -84,6 +79,12 @@ def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> L
             Column("log time", "ms", role="time") if shape.stamp == "ms" else Column("log time", kind="clock")
         )
     return layout
+
+
+def _is_tail(torn: str, whole: str) -> bool:
+    """Whether a line is the end of one like the next, apart from its numbers."""
+    torn, whole = (re.sub(r"[-\d.]+", "0", line) for line in (torn, whole))
+    return whole.endswith(torn)
 
 
 def _payload(line: str) -> tuple[str, str, str]:
