@@ -9,7 +9,6 @@ from flowemg.core.quantities import Duration, hertz, share
 
 MODELS = ("gestures", "thesis", "table3.1", "table3.2", "table5.1")
 _MAX_LABELS = 64
-_DAY = 86400
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,6 @@ def _decibels(text: str) -> float:
     return float(text.casefold().removesuffix("db"))
 
 
-def _duration(text: str) -> Duration:
-    duration = Duration(text)
-    if duration.seconds(1000) > _DAY:
-        raise FlowemgError(f"{duration} is too long.", fix="The limit is 24 h.")
-    return duration
-
-
 def _model(text: str) -> str:
     if text not in MODELS:
         raise FlowemgError(f"there is no model '{text}'.", fix=did_you_mean(text, MODELS))
@@ -105,11 +97,11 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "snr": _between(_decibels, 0, 80),
     "jitter": _between(float, 0, 1),
     "variation": _between(share, 0, 1),
-    "duration": _duration,
+    "duration": Duration,
     "repetitions": _between(int, 1, 10_000),
-    "baseline": _duration,
-    "hold": _duration,
-    "rest": _duration,
+    "baseline": Duration,
+    "hold": Duration,
+    "rest": Duration,
     "mains": _between(hertz, 10, 400),
     "hum": _between(float, 0, 10_000),
     "motion": _between(float, 0, 10_000),

@@ -24,6 +24,7 @@ from flowemg.io.selection import select
 from flowemg.io.sim_options import SimOptions, parse_options
 
 _CHUNK_VALUES = 2**17
+_MAX_SECONDS = 86_400
 _MAX_STEPS = 200_000
 
 
@@ -127,6 +128,8 @@ def _protocol(options: SimOptions, person: Person) -> list[_Step]:
     total = total if options.duration is None else options.duration.samples(person.rate)
     if not hold or not total:
         raise FlowemgError(f"{'duration' if hold else 'hold'} is under one sample.", fix="Make it longer.")
+    if total > _MAX_SECONDS * person.rate:
+        raise FlowemgError("that would last over 24 h.", fix="Shorten the duration, or use fewer repetitions.")
     if not gestures:
         return [_Step(rest_label, 0, total)]
     count = max(math.ceil((total - baseline) / (hold + rest)), 0)

@@ -88,7 +88,8 @@ class Epochs(Segmented):
     def _row(self, data: Array) -> Array:
         if not self._normalised:
             return data.T.ravel()
-        points = np.linspace(0, len(data) - 1, len(self._axis.values))
+        # 100 % is the next cycle's first sample, which is not part of this one: the last sample stands in.
+        points = np.linspace(0, len(data), len(self._axis.values))
         return np.concatenate([np.interp(points, np.arange(len(data)), channel) for channel in data.T])
 
     def _include(self, row: Array) -> None:

@@ -128,4 +128,5 @@ class Synergies(Node):
             )
         scales = {"max": "maximum", "std": "standard deviation"}
         scaled = f", with each channel scaled by its {scales[self.scale]}" if self.scale in scales else ""
-        return f"{number} were found by non-negative matrix factorisation (best of {self.starts} starts){scaled}."
+        method = f"non-negative matrix factorisation (best of {self.starts} starts)"
+        return f"{number} were found by {method}{scaled}."
