@@ -129,7 +129,9 @@ def _protocol(options: SimOptions, person: Person) -> list[_Step]:
     if not hold or not total:
         raise FlowemgError(f"{'duration' if hold else 'hold'} is under one sample.", fix="Make it longer.")
     if total > _MAX_SECONDS * person.rate:
-        raise FlowemgError("that would last over 24 h.", fix="Shorten the duration, or use fewer repetitions.")
+        raise FlowemgError(
+            "that would last over 24 h.", fix="Shorten the duration, or use fewer repetitions."
+        )
     if not gestures:
         return [_Step(rest_label, 0, total)]
     count = max(math.ceil((total - baseline) / (hold + rest)), 0)

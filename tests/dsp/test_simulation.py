@@ -49,7 +49,8 @@ def test_jitter_never_makes_a_filter_unstable():
     base = np.tile(table("3.1")[:, :4], (20, 1))
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, base.shape)
     raw, guarded = (
-        np.array([np.abs(np.roots([1, *a])).max() for a in rows]) for rows in (base + jitter, jittered(base, jitter))
+        np.array([np.abs(np.roots([1, *a])).max() for a in rows])
+        for rows in (base + jitter, jittered(base, jitter))
     )
     assert raw.max() > 1 > guarded.max()
     np.testing.assert_array_equal(jittered(base, jitter)[raw < 0.9], (base + jitter)[raw < 0.9])
@@ -67,7 +68,9 @@ def test_fatigue_lowers_the_mean_frequency_and_keeps_the_power():
         return np.average(frequencies, weights=power), power.mean()
 
     fresh = Filters(table("3.1")[10, :4], np.array(2.0))
-    np.testing.assert_allclose(np.divide(moments(compressed(fresh, 0.7)), moments(fresh)), [0.7, 1], atol=0.02)
+    np.testing.assert_allclose(
+        np.divide(moments(compressed(fresh, 0.7)), moments(fresh)), [0.7, 1], atol=0.02
+    )
 
 
 def test_hum_has_its_level_and_frequency():

@@ -62,7 +62,9 @@ def test_long_input_comes_in_small_chunks():
 
 def test_like_imitates_a_files_channels_and_labels(tmp_path):
     noise = np.random.default_rng(0).standard_normal(12_000)
-    rows = [f"{x * (9 if n >= 6000 else 1):.4f},{'grip' if n >= 6000 else 'idle'}" for n, x in enumerate(noise)]
+    rows = [
+        f"{x * (9 if n >= 6000 else 1):.4f},{'grip' if n >= 6000 else 'idle'}" for n, x in enumerate(noise)
+    ]
     (tmp_path / "me.csv").write_text("\n".join(["biceps,label", *rows]), encoding="utf-8")
     signal, labels = labelled(f"sim:like={tmp_path / 'me.csv'},rate=1000")
     assert (signal.channels, labels[0]) == (("biceps",), "idle")

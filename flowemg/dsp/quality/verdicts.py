@@ -13,9 +13,20 @@ from flowemg.dsp.quality.spectrum import MAINS, Hum, find_hum, half_power_band
 
 GOOD, FAIR, POOR, UNKNOWN = "good", "fair", "poor", "cannot tell"
 UNITS = {
-    "overall": "", "flat": "%", "missing": "%", "clipping": "%", "snr": "dB", "noise_floor": None,
-    "mains": "%", "mains_frequency": "Hz", "motion": "%", "band_low": "Hz", "band_high": "Hz",
-    "bits": "bits", "effective_bits": "bits", "rate": "Hz",
+    "overall": "",
+    "flat": "%",
+    "missing": "%",
+    "clipping": "%",
+    "snr": "dB",
+    "noise_floor": None,
+    "mains": "%",
+    "mains_frequency": "Hz",
+    "motion": "%",
+    "band_low": "Hz",
+    "band_high": "Hz",
+    "bits": "bits",
+    "effective_bits": "bits",
+    "rate": "Hz",
 }
 """Every check in order, with its unit; None for the channel's own."""
 

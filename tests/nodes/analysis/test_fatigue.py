@@ -60,4 +60,8 @@ def test_simulated_fatigue_is_found():
 def test_median_frequency_falls_over_curls_to_exhaustion(data):
     signal = flowemg.read(data / "fatigue" / "emg_fatigue.h5").signals[0]
     trend = flowemg.load("fatigue").run(signal)["trend"]
-    assert dict(zip(trend["measure"], trend["verdict"], strict=True)) == {"mdf": "falls", "mnf": "falls", "rms": "rises"}
+    assert dict(zip(trend["measure"], trend["verdict"], strict=True)) == {
+        "mdf": "falls",
+        "mnf": "falls",
+        "rms": "rises",
+    }

@@ -23,7 +23,9 @@ BURSTS = Events(
 
 def test_epochs_around_events_keep_their_samples():
     node = {"type": "epochs", "labels": "go", "before": "100 ms", "after": "200 ms"}
-    found = analyse(RAMPS, node, ("output", "average"), Events([0.05, 2, 3, 5, 9.9], ["go", "go", "no", "go", "go"]))
+    found = analyse(
+        RAMPS, node, ("output", "average"), Events([0.05, 2, 3, 5, 9.9], ["go", "go", "no", "go", "go"])
+    )
     epochs, average = found["output"], found["average"]
     np.testing.assert_array_equal(epochs.data[:, :30], [TIMES[190:220], TIMES[490:520]])
     np.testing.assert_allclose(average["time"][:30], np.arange(-10, 20) / 100)
@@ -39,7 +41,9 @@ def test_cycles_of_any_length_are_normalised_to_one_shape():
     events = Events([*strikes, 1.0, 3.0], "strike", channel=["left"] * 5 + ["right"] * 2)
     node = {"type": "epochs", "per": "cycle", "channel": "left"}
     found = analyse(Signal(wave, 100), node, ("output", "list"), events[events.time.argsort()])
-    np.testing.assert_allclose(found["output"].data[:, :100], [np.sin(np.arange(100) * np.pi / 50)] * 4, atol=1e-3)
+    np.testing.assert_allclose(
+        found["output"].data[:, :100], [np.sin(np.arange(100) * np.pi / 50)] * 4, atol=1e-3
+    )
     np.testing.assert_allclose(found["list"]["duration"], np.diff(strikes))
 
 
@@ -72,7 +76,9 @@ def test_a_burst_is_a_row_for_its_own_channel_though_it_is_detected_late():
 
 
 def test_a_label_lasts_its_duration_or_until_the_next():
-    table = analyse(RAMPS, {"type": "summary"}, events=Events([1, 4, 6], list("xyz"), duration=[2, 0, 0]))["output"]
+    table = analyse(RAMPS, {"type": "summary"}, events=Events([1, 4, 6], list("xyz"), duration=[2, 0, 0]))[
+        "output"
+    ]
     assert list(zip(table["label"], table["duration"], strict=True))[::2] == [("x", 2), ("y", 2), ("z", 4)]
 
 
@@ -85,7 +91,9 @@ def test_stretches_do_not_depend_on_how_the_input_is_cut(cuts, per):
         for first, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
             due = (BURSTS.detected_at > TIMES[first] - 0.005) & (BURSTS.detected_at < TIMES[stop - 1] + 0.005)
             found.append(node.process(Block(RAMPS.data[first:stop], TIMES[first:stop]), BURSTS[due]))
-        return [row for part in (*found, node.finish()) if part for row in part["output"].rows()], node._counts
+        return [
+            row for part in (*found, node.finish()) if part for row in part["output"].rows()
+        ], node._counts
 
     assert rows(sorted({0, *cuts, 1000})) == rows([0, 1000])
 
@@ -101,7 +109,9 @@ def test_a_gap_loses_its_stretch_and_nan_spoils_only_its_own():
 
 
 def test_a_misspelt_label_is_answered_with_the_events_that_came():
-    found = analyse(RAMPS, {"type": "summary", "labels": "Strike"}, events=Events([1], "strike", channel="left"))
+    found = analyse(
+        RAMPS, {"type": "summary", "labels": "Strike"}, events=Events([1], "strike", channel="left")
+    )
     assert "The events are: strike (left)" in found["warnings"]
 
 

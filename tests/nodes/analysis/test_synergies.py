@@ -34,7 +34,9 @@ def test_activations_are_least_squares_and_give_the_stated_vaf():
 
 def test_one_synergy_explains_as_much_as_the_first_singular_vector():
     squares = np.linalg.svd(ENVELOPES, compute_uv=False) ** 2
-    assert synergies(scale="none")["vaf"]["vaf"][0] == pytest.approx(100 * squares[0] / squares.sum(), abs=0.01)
+    assert synergies(scale="none")["vaf"]["vaf"][0] == pytest.approx(
+        100 * squares[0] / squares.sum(), abs=0.01
+    )
 
 
 def test_a_raw_signal_is_reported():
