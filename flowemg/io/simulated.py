@@ -31,7 +31,7 @@ _MAX_STEPS = 200_000
 class _Step(NamedTuple):
     label: str
     first: int
-    count: int
+    length: int
 
 
 class Simulation:
@@ -45,7 +45,7 @@ class Simulation:
             self._interference = _interference(self._options, self.person)
         except FlowemgError as error:
             raise FlowemgError(error.cause, place=error.place or address[:200], fix=error.fix) from None
-        self.samples = self._steps[-1].first + self._steps[-1].count
+        self.samples = self._steps[-1].first + self._steps[-1].length
 
     def simulator(self) -> Simulator:
         """A fresh simulator at rest, which does whatever it is told."""
@@ -57,8 +57,8 @@ class Simulation:
         simulator, rows = self.simulator(), max(_CHUNK_VALUES // self.person.channels, 1)
         for step in self._steps:
             simulator.perform(step.label)
-            for done in range(0, step.count, rows):
-                yield Chunk(simulator.pull(min(rows, step.count - done)))
+            for done in range(0, step.length, rows):
+                yield Chunk(simulator.pull(min(rows, step.length - done)))
 
     def events(self) -> Events:
         """Each step on the channel `labels`, and where each gesture starts and stops on `onsets`."""
@@ -144,7 +144,7 @@ def _protocol(options: SimOptions, person: Person) -> list[_Step]:
     for number, gesture in enumerate(order):
         first = baseline + number * (hold + rest)
         steps += [_Step(gestures[gesture], first, hold), _Step(rest_label, first + hold, rest)]
-    return [s._replace(count=min(s.count, total - s.first)) for s in steps if s.count and s.first < total]
+    return [s._replace(length=min(s.length, total - s.first)) for s in steps if s.length and s.first < total]
 
 
 def _interference(options: SimOptions, person: Person) -> Interference | None:

@@ -43,8 +43,9 @@ def _lines(frequencies: Array, spectrum: Array, mains: float, least: float) -> A
 def half_power_band(frequencies: Array, spectrum: Array, searched: np.ndarray) -> tuple[float, float]:
     """The outermost frequencies within 3 dB of the smoothed spectrum's peak in the `searched` bins."""
     bins = np.arange(1, len(spectrum))
-    reach = np.maximum(np.round(_SMOOTHING * bins), 1)
-    near = np.abs(bins - bins[:, None]) <= reach[:, None]
-    smooth = (near * spectrum[1:]).sum(axis=1) / near.sum(axis=1)
+    reach = np.round(_SMOOTHING * bins).astype(int).clip(min=1)
+    first, last = (bins - reach).clip(min=1), (bins + reach).clip(max=bins[-1])
+    below = spectrum.cumsum()
+    smooth = (below[last] - below[first - 1]) / (last - first + 1)
     inside = frequencies[1:][smooth >= smooth[searched[1:]].max() / 2]
     return inside[0], inside[-1]

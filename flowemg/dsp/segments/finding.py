@@ -49,7 +49,7 @@ class EventSegments:
 
     def add(self, events: Events) -> list[Segment]:
         """The segments whose ends these events make known."""
-        found = []
+        found: list[Segment] = []
         columns = (events.time, events.duration, events.label, events.channel, events.detected_at)
         for time, duration, label, channel, known_at in zip(*(c.tolist() for c in columns), strict=True):
             if len(self.seen) < MAX_NAMES:

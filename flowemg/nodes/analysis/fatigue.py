@@ -66,7 +66,7 @@ class Fatigue(Node):
         if (self._high - self.low) * length / spec.rate < 4:
             cause = f"a window of {self.window} resolves too little from {self.low:g} to {self._high:g} Hz."
             raise ParameterError(cause, parameter="window", fix="Lengthen it, or widen low to high.")
-        step = f"{length // 2} samples" if self.step is None else self.step
+        step = Duration(f"{length // 2} samples") if self.step is None else self.step
         self._windows = Window(length=self.window, step=step)
         windows = self._windows.setup(spec)
         unit = spec.units[0] if len(set(spec.units)) == 1 else ""

@@ -7,7 +7,6 @@ import numpy as np
 
 from flowemg.core.blocks import Array, Block, Windows
 from flowemg.core.errors import FlowemgError, ParameterError
-from flowemg.core.events import Events
 from flowemg.core.node import Node
 from flowemg.core.spec import Spec
 from flowemg.core.table import Table

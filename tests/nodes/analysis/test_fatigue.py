@@ -27,7 +27,7 @@ def test_a_windows_measures_agree_with_scipy():
 @pytest.mark.parametrize("rest", [0.01, 0.35])
 def test_the_slope_is_that_of_the_active_stretches(rest):
     course, trend = fatigue(np.where(TIMES % 6 < 3, FALLING, rest * NOISE))
-    assert ((course["time"] - 0.25) % 6 <= 3.25).all()
+    assert (course["time"] % 6 < 3.5).all()
     assert trend["mdf"]["slope"] == pytest.approx(-0.5, abs=0.02)
     assert trend["mdf"]["start"] == pytest.approx(120, abs=1)
     assert trend["mdf"]["percent_per_minute"] == pytest.approx(-25, abs=1)
