@@ -16,6 +16,7 @@ from flowemg.core.version import __version__
 COMMANDS = {
     "Graphs": ["check", "run", "train", "graphs", "nodes"],
     "Recordings": ["quality"],
+    "Live": ["streams", "record", "replay"],
 }
 
 

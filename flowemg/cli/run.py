@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from flowemg.cli import options, terminal
+from flowemg.cli import live_options, options, terminal
 from flowemg.core.errors import FlowemgError
 
 
@@ -32,6 +32,9 @@ def run(
     duration: options.Length = None,
     nodes: options.Nodes = None,
     trust: options.Trust = None,
+    recording: live_options.Record = None,
+    wait: live_options.Wait = None,
+    local: live_options.Local = False,
     as_json: options.Json = False,
     force: options.Force = False,
 ) -> None:
@@ -44,8 +47,12 @@ def run(
         Reading(rate, channels, target), tuple(to or ()), options.parse_duration(duration), force
     )
     assigned = assign(loaded._definition, inputs or [])
-    if any(is_live(address) for addresses in assigned.values() for address in addresses):
-        raise NotImplementedError
+    if recording or any(is_live(address) for addresses in assigned.values() for address in addresses):
+        from flowemg.cli.run_live import run_live
+
+        session = {"record": recording, **live_options.timing(duration, wait)}
+        run_live(loaded, inputs or [], output, chosen, calibration=calibration, as_json=as_json, **session)
+        return
     if not (output or to):
         raise FlowemgError("there is nowhere to put the results.", fix="Add -o DIR, or --to SINK=FILE.")
     (item,) = find_items(loaded._definition, inputs or [], calibration)

@@ -17,7 +17,7 @@ class Timeline:
     def __init__(self) -> None:
         self._rows = np.empty((3, 1024))  # stamp, time, and time less stamp
         self._count = 0
-        self.reached = -np.inf
+        self.reached = 0.0
         """The latest stamp. What is asked about earlier ones will not change."""
         self.needed_from = -np.inf
         """Samples stamped before this may be forgotten."""
@@ -27,7 +27,7 @@ class Timeline:
         if self._count + len(stamps) > self._rows.shape[1]:
             self._make_room(len(stamps))
         rising, own, ahead = self._rows[:, self._count : self._count + len(stamps)]
-        np.fmax.accumulate(np.fmax(stamps, max(self.reached, 0.0)), out=rising)
+        np.fmax.accumulate(np.fmax(stamps, self.reached), out=rising)
         own[:] = times
         np.subtract(times, rising, out=ahead)
         self._count += len(stamps)

@@ -1,166 +1,160 @@
-"""From the samples and markers of an input to blocks and events on the graph's clock."""
+"""From the samples and markers of all inputs to blocks and events on one clock: that of the first source."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from flowemg.core.blocks import Array, Block
-from flowemg.core.clock import Clock, Stretch
-from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.blocks import Array
 from flowemg.core.events import Events
-from flowemg.dsp.faults import FaultCounter
+from flowemg.core.timeline import Timeline
 from flowemg.graph.admission import Admitted
 from flowemg.graph.definition import Wire
+from flowemg.graph.following import Follower
+from flowemg.graph.signal_intake import SignalIntake
 from flowemg.graph.stages import Fork, Reader
+from flowemg.nodes.endpoints import Source
 
-BLOCK_VALUES = 2**15
-"""Long chunks are cut into blocks of this many values, so that a block stays in the cache between nodes."""
-
-MARKER_PATIENCE = 0.5
-"""Seconds for which samples wait for a late marker, where a node reads both."""
-
-_GAPS_LISTED = 1000
+_MEMORY = 60.0  # seconds for which the stamps of the first source are kept, for markers that come late
+_MOST_HELD = 2**23  # values that a source may hold back while it waits for the first one
 
 
-class SignalIntake:
-    """One source of samples: numbers them, finds gaps and tallies bad values."""
+class MarkerIntake:
+    """One source of events. An early marker waits for its sample; samples wait `patience` for a late one."""
 
-    def __init__(self, name: str, admitted: Admitted, wire: Reader) -> None:
-        self.name, self.spec = name, admitted.spec
-        self._columns, self._wire = admitted.columns, wire
-        self._rows = max(BLOCK_VALUES // self.spec.width, 64)
-        self._clock = Clock(self.spec.rate)
-        self._faults = FaultCounter(self.spec.rate, self.spec.width)
-        self._stamped: bool | None = None
-        self.next = 0
-        """The number of the next sample, with gaps counted in."""
-        self.start = 0.0
-        """The time of sample 0."""
-        self.gaps: list[dict[str, float]] = []
-        self.gap_count = self.missing = 0
+    def __init__(self, name: str, wire: Reader, patience: float) -> None:
+        self.name, self.wire, self.patience = name, wire, patience
+        self.waiting: list[Events] = []
+        """As stamped."""
+        self.late = 0
+        self._promised = -np.inf
 
-    @property
-    def time(self) -> float:
-        """How far the input has come."""
-        return self.start + self.next / self.spec.rate
+    def release(self, timeline: Timeline | None, origin: float, *, everything: bool = False) -> None:
+        """Hand on the markers whose samples have come."""
+        events, self.waiting = Events.join(self.waiting), []
+        if timeline:
+            early = events.detected_at - origin >= (np.inf if everything else timeline.reached)
+            self.waiting = [events[early]] if early.any() else []
+            events = timeline.place(events[~early].shifted(-origin))
+        if len(events):
+            self.late += int((events.detected_at <= self._promised).sum())
+            self.wire.receive(events[events.detected_at.argsort(kind="stable")])
 
-    def push(self, data: Array, stamps: Array | None) -> None:
-        """Take a chunk that nobody will write into again."""
-        if self._stamped is not (stamps is not None):
-            if self._stamped is not None:
-                fix = "Give times with every chunk, or with none."
-                raise FlowemgError("some chunks have timestamps and some do not.", place=self.name, fix=fix)
-            self._stamped = stamps is not None
-        if self._columns is not None:
-            data = data.take(self._columns, axis=1)
-        if stamps is None:
-            self._send(data)
-        else:
-            for stretch in self._clock.place(data, stamps):
-                self._send_stretch(stretch)
+    def advance(self, time: float) -> None:
+        """The samples have come as far as `time`."""
+        self._promised = time - self.patience
+        self.wire.advance(self._promised)
 
-    def end(self) -> None:
-        for stretch in self._clock.flush():
-            self._send_stretch(stretch)
-        self._wire.end()
-
-    def _send_stretch(self, stretch: Stretch) -> None:
-        if stretch.missing:
-            if len(self.gaps) < _GAPS_LISTED:
-                seconds = stretch.missing / self.spec.rate
-                self.gaps.append({"time": self.time, "duration": seconds, "samples": stretch.missing})
-            self.gap_count += 1
-            self.missing += stretch.missing
-            self._wire.gap()
-        self.next = stretch.first
-        self._send(stretch.data)
-
-    def _send(self, data: Array) -> None:
-        count = len(data)
-        if count > self._rows:
-            for start in range(0, count, self._rows):
-                self._send(data[start : start + self._rows])
-        elif count:
-            times = np.empty(count)
-            if self._faults.scan(data, self.next, times):
-                data = np.where(np.isinf(data), np.nan, data)
-            self.next += count
-            self._wire.receive(Block(data, times + self.start if self.start else times))
-
-    def report(self) -> dict[str, Any]:
-        faults, names = self._faults, self.spec.channels
-        tallies = {"nan": faults.missing, "flat": faults.flat, "clipped": faults.clipped}
-        return {
-            "rate": self.spec.rate,
-            "channels": list(names),
-            "units": list(self.spec.units),
-            "samples": self.next - self.missing,
-            "gaps": list(self.gaps),
-            "missing": self.missing,
-            **{what: {names[i]: int(row[i]) for i in row.nonzero()[0]} for what, row in tallies.items()},
-        }
-
-    def warnings(self) -> list[str]:
-        report, found = self.report(), []
-        if self.gap_count:
-            found.append(
-                f"{self.gap_count:,} gap{'s' * (self.gap_count > 1)}, with {self.missing:,} samples missing; "
-                f"the first is at {self.gaps[0]['time']:.3f} s. No window spans a gap, and filters restart."
-            )
-        words = {"nan": "NaN or infinite", "flat": "flat", "clipped": "clipped (stuck at the extreme value)"}
-        for what, adjective in words.items():
-            if counts := report[what]:
-                found.append(f"{sum(counts.values()):,} samples are {adjective}, in {listing(counts, 6)}.")
-        return [f"source '{self.name}': {text}" for text in found]
+    def lateness(self, count: int) -> str:
+        """What to tell the user about markers that came too late."""
+        return (
+            f"{count:,} marker{'s' * (count > 1)} came over {self.patience:g} s late. The times are right, "
+            f"but samples did not wait. To wait longer: --set {self.name}.patience=2s"
+        )
 
 
 class Intake:
     """All the sources of one run."""
 
     def __init__(
-        self, admitted: Mapping[str, Admitted], markers: list[str], roots: Mapping[Wire, Reader]
+        self, admitted: Mapping[str, Admitted], sources: Mapping[str, Source], roots: Mapping[Wire, Reader]
     ) -> None:
-        unread = Fork([])
-        self.signals = {n: SignalIntake(n, a, roots.get(Wire(n), unread)) for n, a in admitted.items()}
-        self.markers = {name: roots.get(Wire(name), unread) for name in markers}
+        wires = {name: roots.get(Wire(name), Fork([])) for name in sources}
+        self.signals = {name: SignalIntake(name, given, wires[name]) for name, given in admitted.items()}
+        self.lead, *self._others = self.signals.values()
+        self.markers = {
+            name: MarkerIntake(name, wires[name], source.patience.seconds(self.lead.spec.rate))
+            for name, source in sources.items()
+            if name not in admitted
+        }
+        self.patient = True
+        """Whether the other sources wait for the first. A live run clears it while that one is stalled."""
+        self._timeline = self.lead.timeline = Timeline()
         self._origin: float | None = None
-        self._anchored = False
+        self._starts: Mapping[str, float] | None = None
 
     def anchor(self, starts: Mapping[str, float], events: Mapping[str, Events]) -> None:
         """For a recording: when each source starts and all its markers, in seconds from the first sample."""
-        self._anchored = True
+        self._starts = starts
         for name, start in starts.items():
             self.signals[name].start = start
-        for name, wire in self.markers.items():
-            if marks := events.get(name):
-                wire.receive(marks[marks.detected_at.argsort(kind="stable")])
-            wire.advance(np.inf)
+        for name, markers in self.markers.items():
+            markers.waiting = [events[name]] if name in events else []
+            markers.release(None, 0.0)
+            markers.wire.advance(np.inf)
 
     def push(self, source: str, data: Array, stamps: Array | None) -> None:
         """Samples, with their timestamps if they have any."""
-        intake = self.signals[source]
-        if stamps is not None and not (self._anchored or intake.next) and len(stamps):
-            self._origin = stamps[0] if self._origin is None else self._origin
-            intake.start = stamps[0] - self._origin
-        intake.push(data, stamps)
-        for wire in self.markers.values():
-            wire.advance(intake.time - MARKER_PATIENCE)
+        if len(data):
+            intake = self.signals[source]
+            intake.push(data, stamps)
+            self._release(intake)
+            if intake is self.lead:
+                self._follow_lead()
 
     def push_events(self, source: str, events: Events) -> None:
         """Markers, on the clock of the timestamps, or in seconds from the first sample where there are none."""
         if len(events):
-            self.markers[source].receive(events.shifted(-self._origin) if self._origin else events)
+            self.markers[source].waiting.append(events)
+            if self.lead.next:
+                self._release_markers(self.markers[source])
+
+    def stamps(self, times: Array) -> Array:
+        """The timestamps of recent times."""
+        return (self._origin or 0.0) + self._timeline.stamps(times)
 
     def end(self) -> None:
-        for wire in self.markers.values():
-            wire.end()
+        self.patient = False
         for intake in self.signals.values():
-            intake.end()
+            intake.flush()
+            self._release(intake)
+        for markers in self.markers.values():
+            self._release_markers(markers, everything=True)
+            markers.wire.end()
+        for intake in self.signals.values():
+            intake.wire.end()
 
     def report(self) -> dict[str, dict[str, Any]]:
         """For each source of samples: what it was, and its gaps and bad values."""
         return {name: intake.report() for name, intake in self.signals.items()}
 
     def warnings(self) -> list[str]:
-        return [text for intake in self.signals.values() for text in intake.warnings()]
+        late = [f"source '{name}': {m.lateness(m.late)}" for name, m in self.markers.items() if m.late]
+        return [text for intake in self.signals.values() for text in intake.warnings()] + late
+
+    def _release(self, intake: SignalIntake) -> None:
+        if intake.held:
+            patient = self.patient and intake.held_values < _MOST_HELD
+            if not intake.next:
+                if patient and intake is not self.lead and not self.lead.next:
+                    return
+                self._begin(intake)
+            intake.release(patient=patient)
+
+    def _begin(self, intake: SignalIntake) -> None:
+        """Place a source whose first stamped samples are about to go."""
+        if self._origin is None:
+            self._origin = intake.first_stamp
+        if self._starts is None:
+            intake.start = intake.first_stamp - self._origin
+        if intake is self.lead:
+            self._timeline.reached = intake.start
+        elif self.lead.stamped is not False:
+            intake.follower = Follower(self._timeline, intake.spec.rate, intake.start)
+
+    def _follow_lead(self) -> None:
+        needed = self._timeline.reached - _MEMORY
+        for intake in self._others:
+            self._release(intake)
+            if intake.stamped is not False:
+                needed = min(needed, intake.follower.needs_from if intake.follower else -_MEMORY)
+        self._timeline.needed_from = needed
+        if self._starts is None and self.lead.next:
+            for markers in self.markers.values():
+                self._release_markers(markers)
+                markers.advance(self.lead.start + (self.lead.next - 2) / self.lead.spec.rate)
+
+    def _release_markers(self, markers: MarkerIntake, *, everything: bool = False) -> None:
+        if markers.waiting:
+            timeline = self._timeline if self.lead.stamped else None
+            markers.release(timeline, self._origin or 0.0, everything=everything)

@@ -14,9 +14,10 @@ from flowemg.core.signal import Signal, as_samples
 from flowemg.graph.admission import Admitted, Offer
 from flowemg.graph.collectors import Collector, SizedCollector
 from flowemg.graph.definition import Wire
-from flowemg.graph.intake import BLOCK_VALUES, Intake
+from flowemg.graph.intake import Intake
 from flowemg.graph.plan import Plan
 from flowemg.graph.runner import Runner
+from flowemg.graph.signal_intake import BLOCK_VALUES
 
 
 class Stream:
@@ -47,8 +48,7 @@ class Stream:
             assert wire
             readers.append((wire, self._collectors[name]))
         self._runner = Runner(plan, readers, strict=strict)
-        markers = [name for name in plan.definition.sources if name not in admitted]
-        self._intake = Intake(admitted, markers, self._runner.roots)
+        self._intake = Intake(admitted, plan.definition.sources, self._runner.roots)
         self._final: dict[str, Any] | None = None
 
     def push(

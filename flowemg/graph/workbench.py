@@ -85,8 +85,7 @@ class Workbench:
             for wire, tape in kept.items():
                 tape.play(runner.roots.pop(wire))
             if runner.roots:
-                markers = [name for name in self.definition.sources if name not in admitted]
-                intake = Intake(admitted, markers, runner.roots)
+                intake = Intake(admitted, self.definition.sources, runner.roots)
                 for _ in trial.play(intake):
                     pass
                 intake.end()

@@ -31,17 +31,14 @@ class NotThereError(Exception):
 class Feed(Protocol):
     """One live input, used by one thread. After `NotThereError` it must be found again."""
 
-    can_wait: bool
-    """Whether the device holds back until `open`. If not, it must be read from `find` on."""
-
     measured_rate: float | None
     """Samples per second as they arrive, for a device with no stamps of its own."""
 
     def find(self) -> Header | None:
         """Look briefly. None means that it is too early to say."""
 
-    def open(self) -> None:
-        """Let the samples flow."""
+    def open(self, ready: Callable[[], object]) -> None:
+        """Let the samples flow. `ready` waits for the graph; a device that cannot wait does not call it."""
 
     def pull(self) -> Packet | None:
         """The samples that have come, as soon as there are any."""

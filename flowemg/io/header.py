@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 from flowemg.core.channels import MAX_CHANNELS, channel_names
 from flowemg.core.errors import FlowemgError
-from flowemg.core.spec import Spec
+from flowemg.io.roles import is_counter, is_label, is_marker
 
 FORMATS = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
 """NumPy's type for each format of numbers. The only other format is "string"."""
@@ -39,10 +39,10 @@ class Header:
         return self.format == "string" or not self.rate
 
     @property
-    def spec(self) -> Spec:
-        """The stream as the input of a graph."""
-        spec = Spec(self.rate, self.channels, self.units)
-        return spec.events([self.name]) if self.markers else spec
+    def auxiliary(self) -> frozenset[str]:
+        """The labels, triggers and counters beside its signal, which a graph gets only by naming them."""
+        found = frozenset(n for n in self.channels if is_label(n) or is_marker(n) or is_counter(n))
+        return found if len(found) < len(self.channels) else frozenset()
 
     def __str__(self) -> str:
         count = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"

@@ -1,6 +1,7 @@
 """The simulator as a live input: a participant who does what the cues say."""
 
 import time
+from collections.abc import Callable
 from collections import deque
 
 import numpy as np
@@ -16,7 +17,6 @@ _REACTION = 0.25
 class SimFeed:
     """A `sim:` address in real time. It goes through its own gestures until it is first given a cue."""
 
-    can_wait = True
     measured_rate: float | None = None
 
     def __init__(self, address: str) -> None:
@@ -43,7 +43,8 @@ class SimFeed:
         self._simulation.simulator().pull(1)  # compiles its kernel, which would look like a stall
         return self._header
 
-    def open(self) -> None:
+    def open(self, ready: Callable[[], object]) -> None:
+        ready()
         self._start = now()
 
     def pull(self) -> Packet | None:

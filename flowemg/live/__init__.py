@@ -1,1 +1,6 @@
-"""Running a graph on amplifiers: sessions, recording and calibration."""
+"""Live runs: connecting, recording, surviving faults, and calibrating. None of it needs a terminal."""
+
+from flowemg.live.link import LiveInput
+from flowemg.live.session import Session
+
+__all__ = ["LiveInput", "Session"]

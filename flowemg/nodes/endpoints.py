@@ -2,11 +2,14 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import PositiveInt
 
-from flowemg.core.blocks import Block, Windows
+from flowemg.core.blocks import Array, Block, Windows
+from flowemg.core.errors import ChannelError, ParameterError, did_you_mean
+from flowemg.core.events import Events
 from flowemg.core.node import Node
-from flowemg.core.quantities import Frequency
+from flowemg.core.quantities import Duration, Frequency
 from flowemg.core.spec import Axis, Spec
 
 
@@ -28,6 +31,12 @@ class Source(Node):
     """The channels to take, by name or position (`index:0-3`); or just how many there are."""
     kind: Literal["signal", "events"] = "signal"
     """What enters here."""
+    stall: Duration = Duration("500 ms")
+    """Live: after this long with no samples, it is reported and sinks send their `safe` values."""
+    backlog: Duration = Duration("5 s")
+    """Live: once samples have waited this long for the graph, it skips them and goes on after a gap."""
+    patience: Duration = Duration("500 ms")
+    """Live, for events: how long samples wait for a late marker, at a node that reads both."""
 
     def describe(self) -> str:
         return ""
@@ -44,8 +53,12 @@ class Sink(Node):
 
     to: str | None = None
     """Where to send it when `--to` does not say: a file name in the output folder, or a live destination."""
+    safe: float | list[float] | str | None = None
+    """What live destinations get in place of NaN, when samples stop, and when the run ends: a label for
+    decisions or events, and otherwise one number or one for each column. Files never get it."""
 
     def setup(self, spec: Spec) -> Spec:
+        self.safe_row(spec)
         if spec.kind != "windows":
             return spec
         samples = Axis("sample", tuple(map(float, range(spec.length))))
@@ -55,6 +68,29 @@ class Sink(Node):
         if isinstance(item, Windows):
             return Block(item.data.copy().reshape(len(item), -1), item.times)
         return item
+
+    def safe_row(self, spec: Spec) -> Array | Events | None:
+        """The safe value as one row of this wire; for events, as an event at time 0 on each channel."""
+        if self.safe is None:
+            return None
+        if spec.kind == "signal":
+            if isinstance(self.safe, str) or np.size(self.safe) not in (1, spec.width):
+                cause = f"safe is {self.safe!r}, but it must be one number, or {spec.width} in a list."
+                raise (
+                    ChannelError(cause)
+                    if isinstance(self.safe, list)
+                    else ParameterError(cause, parameter="safe")
+                )
+            return np.full(spec.width, self.safe, np.float64)
+        if spec.kind not in ("decisions", "events") or isinstance(self.safe, list):
+            raise ParameterError(f"safe is {self.safe!r}, which does not suit {spec.kind}.", parameter="safe")
+        label = self.safe if isinstance(self.safe, str) else f"{self.safe:.15g}"
+        if spec.kind == "events":
+            return Events(np.zeros(spec.width or 1), label, channel=spec.channels or "")
+        if spec.classes and label not in spec.classes:
+            cause = f"safe is '{label}', which is not one of the labels."
+            raise ParameterError(cause, parameter="safe", fix=did_you_mean(label, spec.classes))
+        return np.array([spec.classes.index(label) if spec.classes else np.nan, *[0.0] * (spec.width - 1)])
 
     def describe(self) -> str:
         return ""

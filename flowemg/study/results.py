@@ -7,16 +7,18 @@ from pathlib import Path, PureWindowsPath
 from types import TracebackType
 from typing import Any, Self
 
-from flowemg.core.errors import FlowemgError, did_you_mean
+from flowemg.core.errors import FlowemgError, did_you_mean, warn
 from flowemg.core.spec import Spec
 from flowemg.graph.definition import Definition
 from flowemg.io.atomic import refuse_existing, safe_name
 from flowemg.io.destination import Destination
+from flowemg.io.outputs import is_live_destination, open_sender
+from flowemg.io.outputs.sender import Unpaced
 from flowemg.io.writing import open_file
 from flowemg.study.provenance import write_json
 
 RECORD = "run.json"
-_NOT_A_FILE = re.compile(r"-$|[a-z]{2,}:(?![\\/])")
+_NOT_A_FILE = re.compile(r"-$|[a-z]{2,}:")
 
 Routes = dict[str, list[Path | str]]
 """For each sink: files as paths, and outlets and ports as their addresses."""
@@ -27,7 +29,8 @@ def routes(
 ) -> Routes:
     """Where each sink goes: to its `--to SINK=DEST`, or else to its own `to`, or else to `<sink>.csv`.
 
-    With no folder, a sink with no other place is dropped. `inside` puts the files of `--to` in the folder.
+    A sink that is sent live has its file as well. With no folder, a sink with no other place is dropped.
+    `inside` puts the files of `--to` in the folder.
     """
     found: Routes = {name: [] for name in definition.sinks}
     for text in to:
@@ -39,15 +42,19 @@ def routes(
         path = folder / Path(place).name if inside and folder else Path(place)
         found[name].append(place if _NOT_A_FILE.match(place) else path)
     for name, sink in definition.sinks.items():
-        if found[name]:
-            continue
-        if sink.to and _NOT_A_FILE.match(sink.to):
+        file = None if _NOT_A_FILE.match(sink.to or "") else sink.to
+        if sink.to and not file and not found[name]:
             found[name].append(sink.to)
-        elif sink.to and ((own := PureWindowsPath(sink.to)).anchor or ".." in own.parts):
+        for address in [p for p in found[name] if isinstance(p, str) and not is_live_destination(p)]:
+            fix = "Name a file, lsl:NAME, udp:HOST:PORT, osc:HOST:PORT/PATH, serial:PORT or - for stdout."
+            raise FlowemgError(f"'{address}' is not a destination.", fix=fix)
+        if any(isinstance(place, Path) for place in found[name]):
+            continue
+        if file and ((own := PureWindowsPath(file)).anchor or ".." in own.parts):
             fix = f"Give a name inside it, or use --to {name}={sink.to}"
             raise definition.parts[name].entry.fault(f"'{sink.to}' is outside the output folder.", fix, "to")
-        elif folder:
-            found[name].append(folder / (sink.to or f"{safe_name(name)}.csv"))
+        if folder:
+            found[name].append(folder / (file or f"{safe_name(name)}.csv"))
     files = [
         str(place).casefold() for places in found.values() for place in places if isinstance(place, Path)
     ]
@@ -79,7 +86,7 @@ class Results:
         """Open every destination, given what each sink will receive."""
         for name, places in self.places.items():
             for place in places:
-                self.destinations.append((name, _open(place, specs[name])))
+                self.destinations.append((name, _open(place, name, specs[name])))
 
     def write(self, outputs: Mapping[str, Any]) -> None:
         """Hand on what a stream returned."""
@@ -108,7 +115,7 @@ class Results:
                 folder.rmdir()
 
 
-def _open(place: Path | str, spec: Spec) -> Destination:
+def _open(place: Path | str, sink: str, spec: Spec) -> Destination:
     if isinstance(place, Path):
         return open_file(place, spec)
-    raise FlowemgError(f"'{place}' is not a destination.", fix="Name a file.")
+    return Unpaced(place, open_sender(place, sink, spec, lambda kind, text: warn(f"{place}: {text}")))

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import socket
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,6 @@ class Correction:
 class LslFeed:
     """The stream that an `lsl:` address names. `rate` replaces the one that it states."""
 
-    can_wait = True
     measured_rate: float | None = None
 
     def __init__(self, address: str, notify: Notify, rate: float | None = None) -> None:
@@ -58,6 +58,7 @@ class LslFeed:
 
     def find(self) -> Header | None:
         if not self._lookout.settled:
+            time.sleep(PATIENCE / 4)
             return None
         streams = self._lookout.streams()
         found = [full for stream in self._candidates(streams) if (full := stream.describe())]
@@ -78,7 +79,7 @@ class LslFeed:
         self._header = header
         return header
 
-    def open(self) -> None:
+    def open(self, ready: Callable[[], object]) -> None:
         assert self._stream
         header = self._header
         seconds = np.clip(_BUFFER_VALUES / (len(header.channels) * (header.rate or 100)), 10, 360)
@@ -87,6 +88,7 @@ class LslFeed:
         self._rows = 64 if header.markers else max(_PULL_VALUES // len(header.channels), 64)
         try:
             self._correct = Correction(self._first_offset())
+            ready()
             self._inlet.open_stream(5.0)
         except RuntimeError:
             self.close()

@@ -30,5 +30,5 @@ def liblsl() -> Any:
         cause = f"the Lab Streaming Layer library cannot be loaded ({str(error).splitlines()[0]})."
         raise FlowemgError(cause, fix="Install liblsl for this computer, and set PYLSL_LIB to it.") from None
     if not config and not any(Path(place).expanduser().is_file() for place in _USUAL_PLACES):
-        pylsl.set_config_content("[log]\nlevel = -2\n")  # its defaults, without the chatter on stderr
+        pylsl.set_config_content("[log]\nlevel = -3\n")  # its defaults, without the chatter on stderr
     return pylsl

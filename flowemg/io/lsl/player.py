@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowemg.core.blocks import Array
+from flowemg.core.clock import Clock
 from flowemg.core.errors import FlowemgError
 from flowemg.core.events import Events
 from flowemg.io.feed import now
@@ -60,11 +61,11 @@ class Player:
         ):
             pass
 
-    def play(self, duration: float = np.inf) -> None:
-        """Send the recording, or so many seconds of it. Returns at its end, or on `stop`."""
+    def play(self, samples: int | None = None) -> None:
+        """Send the recording, or so many samples of it. Returns at its end, or on `stop`."""
         start = now()
         for data, times, events in self._packets():
-            count = int(np.searchsorted(times, duration - 1e-9))
+            count = len(times) if samples is None else min(len(times), samples - self.sent)
             if not count or self._stop.wait(max(start + times[count - 1] / self._speed - now(), 0)):
                 return
             for moment, channel, label in zip(events.time, events.channel, events.label, strict=True):
@@ -87,7 +88,7 @@ class Player:
         rows = max(round(_PACKET * self._speed * rate), 1)
         while True:
             events, end = self._events.shifted(offset), offset
-            for data, numbers in self._source.numbered():
+            for data, numbers in _numbered(self._source):
                 for row in range(0, len(data), rows):
                     times = offset + numbers[row : row + rows] / rate
                     end = times[-1] + 1 / rate
@@ -97,3 +98,15 @@ class Player:
             if not self._loop or end == offset:
                 return
             offset = end
+
+
+def _numbered(source: Selected) -> Iterator[tuple[Array, np.ndarray]]:
+    """Each piece of a recording with its sample numbers, gaps counted in."""
+    clock, count = Clock(source.spec.rate), 0
+    for data, stamps in source.chunks():
+        if stamps is None:
+            yield data, count + np.arange(len(data))
+            count += len(data)
+        else:
+            yield from ((s.data, s.first + np.arange(len(s.data))) for s in clock.place(data, stamps))
+    yield from ((s.data, s.first + np.arange(len(s.data))) for s in clock.flush())

@@ -1,6 +1,7 @@
 """Reading a board, and giving its samples the timestamps that it does not send."""
 
 import time
+from collections.abc import Callable
 from collections import Counter
 
 import numpy as np
@@ -44,7 +45,6 @@ class Stamper:
 class SerialFeed:
     """The board that a `serial:` address names. `rate` serves where the address gives none."""
 
-    can_wait = False
     measured_rate: float | None = None
 
     def __init__(self, address: str, rate: float | None = None) -> None:
@@ -89,7 +89,7 @@ class SerialFeed:
             raise NotThereError("the port is open, but the board sends nothing.")
         return None
 
-    def open(self) -> None:
+    def open(self, ready: Callable[[], object]) -> None:
         while self._rows and len(self._rows[0] or ()) != self._width:
             del self._rows[0]  # a greeting or the names
         self._stamper: Stamper | None = None

@@ -1,0 +1,146 @@
+"""Getting a sink's output to its destinations, so that no slow one holds up the graph."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.core.recording import Output
+from flowemg.core.signal import Signal, signal_of
+from flowemg.core.spec import Spec
+from flowemg.io.destination import Destination
+from flowemg.io.feed import Notify, now
+from flowemg.io.outputs import open_sender
+from flowemg.io.outputs.sender import row_times
+from flowemg.live.pieces import join_outputs
+from flowemg.nodes.endpoints import Sink
+
+_FILE_EVERY = 0.25
+_FILE_VALUES = 2**24  # 128 MiB
+_SENDER_VALUES = 2**22
+_SENDER_LAG = 2.0  # seconds: an older command does more harm than good
+_LAST_CALL = 3.0
+
+
+class Relay:
+    """Calls `write` on a thread of its own. Rows that wait too long or take too much room are dropped."""
+
+    def __init__(
+        self, write: Callable[[Output, Array], None], notify: Notify, *, rows: int, lag: float, every: float
+    ) -> None:
+        self.dropped = 0
+        self.error: Exception | None = None
+        self._write, self._notify = write, notify
+        self._most_rows, self._lag, self._every = rows, lag, every
+        self._waiting: deque[tuple[Output, Array, float]] = deque()
+        self._rows = 0
+        self._lock, self._bell, self._closing = threading.Lock(), threading.Event(), False
+        self._thread = threading.Thread(target=self._work, name="flowemg output", daemon=True)
+        self._thread.start()
+
+    def send(self, output: Output, stamps: Array) -> None:
+        """Hand over rows. Never waits."""
+        moment = now()
+        with self._lock:
+            if self._waiting and (self._rows > self._most_rows or moment - self._waiting[0][2] > self._lag):
+                self._notify("overflow", f"it cannot keep up, so {self._rows:,} rows are dropped.")
+                self.dropped += len(self._take()[1])
+            self._waiting.append((output, stamps, moment))
+            self._rows += len(stamps)
+        if not self._every:
+            self._bell.set()
+
+    def close(self, timeout: float | None) -> None:
+        """Write what is left; what has not gone after `timeout` seconds counts as dropped."""
+        self._closing = True
+        self._bell.set()
+        self._thread.join(timeout)
+        with self._lock:
+            self.dropped += len(self._take()[1])
+
+    def _take(self) -> tuple[list[Output], Array]:
+        waiting, self._waiting, self._rows = self._waiting, deque(), 0
+        return [item[0] for item in waiting], np.concatenate([item[1] for item in waiting] or [np.empty(0)])
+
+    def _work(self) -> None:
+        closing = False
+        while not closing:
+            self._bell.wait(self._every or None)
+            self._bell.clear()
+            closing = self._closing
+            with self._lock:
+                outputs, stamps = self._take()
+            try:
+                if outputs and not self.error:
+                    self._write(join_outputs(outputs), stamps)
+            except Exception as error:  # the other outputs and the recording go on
+                self.error = error
+                self._notify("output", f"it has failed, and gets nothing more: {error}")
+            self.dropped += len(stamps) if self.error else 0
+
+
+def file_relay(destination: Destination, spec: Spec, notify: Notify) -> Relay:
+    """A sink's way to a file, which gets the graph's own rows and no safe values."""
+    rows = _FILE_VALUES // max(spec.width, 8)
+    return Relay(
+        lambda output, _: destination.write(output), notify, rows=rows, lag=np.inf, every=_FILE_EVERY
+    )
+
+
+class LiveRoute:
+    """A sink's way to another program or a device."""
+
+    def __init__(self, address: str, name: str, sink: Sink, spec: Spec, notify: Notify) -> None:
+        self.address = address
+        self._safe: Any = sink.safe_row(spec)
+        self.has_safe = self._safe is not None
+        self._spec = spec
+        self._sender = open_sender(address, name, spec, notify)
+        self._relay = None
+        if self._sender.may_block:
+            rows = _SENDER_VALUES // max(spec.width, 8)
+            self._relay = Relay(self._sender.send, notify, rows=rows, lag=_SENDER_LAG, every=0.0)
+        self._send = (self._relay or self._sender).send
+        self._turn = threading.Lock()  # the safe value comes from another thread than the rows
+        self._clocks_apart: float | None = None  # a stamp less its time
+
+    @property
+    def dropped(self) -> int:
+        """Rows that did not go out."""
+        return self._sender.unsent + (self._relay.dropped if self._relay else 0)
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether its reader has closed the pipe."""
+        return bool(self._relay and isinstance(self._relay.error, BrokenPipeError))
+
+    def send(self, output: Output, stamps: Array) -> None:
+        """Send rows. Where there is a safe value, it stands in for NaN."""
+        if self._safe is not None and isinstance(output, Signal):
+            unknown = np.isnan(output.data[:, :1] if self._spec.kind == "decisions" else output.data)
+            output = signal_of(self._spec, np.where(unknown, self._safe, output.data), output.times)
+        with self._turn:
+            self._send(output, stamps)
+        self._clocks_apart = stamps[-1] - row_times(output, 0.0)[-1]
+
+    def send_safe(self) -> None:
+        """Send the safe value, if the sink declares one."""
+        if self._safe is None:
+            return
+        moment = now()
+        time = 0.0 if self._clocks_apart is None else moment - self._clocks_apart
+        if self._spec.kind == "events":
+            output = self._safe.shifted(time)
+        else:
+            output = signal_of(self._spec, self._safe[None], np.array([time]))
+        with self._turn:
+            self._send(output, np.array([moment]))
+
+    def close(self) -> None:
+        """Send what is left, and let go."""
+        if self._relay:
+            self._relay.close(_LAST_CALL)
+        self._sender.close()

@@ -1,0 +1,188 @@
+"""The graph's side of a live run: from packets to outputs, in one thread."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from flowemg.core.channels import by_position, find_channels
+from flowemg.core.errors import FlowemgError
+from flowemg.core.events import Events
+from flowemg.core.recording import Output
+from flowemg.core.signal import source_spec
+from flowemg.graph.admission import Offer
+from flowemg.graph.graph import Graph
+from flowemg.graph.stream import Stream
+from flowemg.io.destination import Destination
+from flowemg.io.feed import Packet, now
+from flowemg.io.header import Header
+from flowemg.io.outputs.sender import row_times
+from flowemg.live.delivery import LiveRoute, Relay, file_relay
+from flowemg.live.faults import FaultLog
+from flowemg.live.health import Health
+from flowemg.live.inbox import Arrival
+from flowemg.live.latency import Latency
+from flowemg.live.link import Link
+from flowemg.live.warming import warm
+from flowemg.live.watchdog import Guard
+from flowemg.live.watcher import Watcher
+from flowemg.nodes.endpoints import Source
+
+OpenFiles = Callable[[Stream], Mapping[str, Sequence[Destination]]]
+"""Given the stream before its first sample, opens the files of each sink. The caller closes them."""
+
+
+class Processing:
+    """A warm graph between connected inputs and open destinations."""
+
+    def __init__(
+        self, graph: Graph, links: Mapping[str, Link], faults: FaultLog, watchers: list[Watcher]
+    ) -> None:
+        self._definition, self._faults, self._watchers = graph._definition, faults, watchers
+        self._links = {name: links[name] for name in graph.sources}
+        self._columns: dict[str, list[int] | None] = {}
+        offers = {}
+        for name, link in self._links.items():
+            assert link.header
+            if (source := self._definition.sources[name]).kind == "signal":
+                offers[name], columns = offer_of(source, link)
+                self._columns[name] = None if columns == list(range(len(link.header.channels))) else columns
+            elif not link.header.markers:
+                raise FlowemgError(
+                    f"it has {link.header}, but '{name}' takes markers.", place=link.given.address
+                )
+        warm(graph.stream(sources=offers)._plan)
+        self.stream = graph.stream(sources=offers)
+        self.health = Health(self.stream, self._links, faults)
+        self.latency, self.age = Latency(), Latency()
+        self.latest: dict[str, Output] = {}
+        self.guards: dict[str, Guard] = {}
+        self._routes: dict[str, list[LiveRoute]] = {name: [] for name in graph.sinks}
+        self._files: dict[str, list[Relay]] = {name: [] for name in graph.sinks}
+
+    def open(self, to: Mapping[str, Sequence[str]], files: OpenFiles | None) -> None:
+        """Open every destination."""
+        definition, specs = self._definition, self.stream._plan.sinks
+        for name, addresses in to.items():
+            sink = definition.sinks[name]
+            for address in addresses:
+                self._routes[name].append(
+                    LiveRoute(address, name, sink, specs[name], self._faults.about(address))
+                )
+        for name, destinations in (files(self.stream) if files else {}).items():
+            notify = self._faults.about(f"sink '{name}'")
+            self._files[name] = [file_relay(destination, specs[name], notify) for destination in destinations]
+        for name, intake in self.stream._intake.signals.items():
+            rate, below = intake.spec.rate, [s for s in specs if name in definition.upstream([s])]
+            patience = max(definition.sources[name].stall.seconds(rate), 3 / rate)
+            self.guards[name] = Guard(
+                self._links[name], patience, [r for s in below for r in self._routes[s]]
+            )
+
+    @property
+    def backlogs(self) -> dict[str, float]:
+        """The seconds that each source's samples may wait for the graph."""
+        signals = self.stream._intake.signals
+        return {n: self._definition.sources[n].backlog.seconds(signals[n].spec.rate) for n in signals}
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether the program that read standard output has gone."""
+        return any(route.abandoned for routes in self._routes.values() for route in routes)
+
+    def push(self, arrival: Arrival) -> None:
+        """Run the graph on one packet, and send on what comes out."""
+        source, (data, stamps), moment = arrival
+        intake = self.stream._intake
+        if source in self.guards:
+            columns = self._columns[source]
+            data = data if columns is None else data[:, columns]
+            intake.push(source, np.array(data, np.float64, order="C"), stamps)
+        elif source in self._links:
+            intake.push_events(source, marker_events(arrival.packet, self._links[source].header))
+        if (newest := self._emit(self.stream._take())) is not None and source in self.guards:
+            sent = now()
+            self.latency.add(sent - moment)
+            self.age.add(sent - newest)
+        if source in self.guards:
+            self.guards[source].processed = now()
+        for watcher in self._watchers:
+            watcher.offer(source, arrival.packet)
+
+    def tend(self) -> None:
+        """Between pushes: report on the samples, and let other sources go on while the first is stalled."""
+        self.stream._intake.patient = next(iter(self.guards.values())).stalled is None
+        self.health.look()
+
+    def finish(self) -> None:
+        """End the graph, and send what its nodes still held."""
+        self.stream._intake.end()
+        self._emit(self.stream._take())
+        self.health.look(last=True)
+
+    def close(self) -> None:
+        """Leave control outputs safe, and flush every destination."""
+        routes = [route for routes in self._routes.values() for route in routes]
+        for route in routes:
+            route.send_safe()
+        for route in routes:
+            route.close()
+        relays = [relay for relays in self._files.values() for relay in relays]
+        for relay in relays:
+            relay.close(None)
+        for error in (relay.error for relay in relays if relay.error):
+            raise error
+
+    def dropped(self) -> dict[str, int]:
+        """For each destination, the rows that never reached it."""
+        live = {f"{name}={r.address}": r.dropped for name, routes in self._routes.items() for r in routes}
+        return live | {name: sum(r.dropped for r in relays) for name, relays in self._files.items() if relays}
+
+    def _emit(self, outputs: dict[str, Output]) -> float | None:
+        """Live destinations first. Returns the stamp of the newest row, if there is one."""
+        intake = self.stream._intake
+        new = [
+            (name, output, intake.stamps(row_times(output, intake.lead.time)))
+            for name, output in outputs.items()
+            if len(output)
+        ]
+        for name, output, stamps in new:
+            for route in self._routes[name]:
+                route.send(output, stamps)
+        for name, output, stamps in new:
+            self.latest[name] = output
+            for relay in self._files[name]:
+                relay.send(output, stamps)
+            for watcher in self._watchers:
+                watcher.offer(name, output)
+        return max([stamps[-1] for _, _, stamps in new], default=None)
+
+
+def offer_of(source: Source, link: Link) -> tuple[Offer, list[int]]:
+    """What a source of samples gets of its input, and which columns that is; as from a recording of it."""
+    header, (address, _, choice, target) = link.header, dataclasses.astuple(link.given)
+    assert header
+    if header.markers:
+        fix = (
+            "See what there is: flowemg streams"
+            if header.format == "string"
+            else "Give its rate with --rate."
+        )
+        raise FlowemgError("it has markers, and not evenly spaced samples.", place=address, fix=fix)
+    names = header.channels
+    try:
+        columns = list(range(len(names))) if choice is None else find_channels(choice, names)
+        unwanted = find_channels(target, names) if target else []
+    except FlowemgError as error:
+        raise FlowemgError(error.cause, place=address, fix=error.fix) from None
+    if choice is None and not isinstance(source.channels, str | list):
+        unwanted += [column for column in columns if names[column] in header.auxiliary]
+    columns = [column for column in columns if column not in unwanted]
+    spec = source_spec(header.rate, [names[i] for i in columns], [header.units[i] for i in columns])
+    return Offer(spec, choice is not None, choice is not None and by_position(choice)), columns
+
+
+def marker_events(packet: Packet, header: Header | None) -> Events:
+    """Markers as events on the LSL clock, labelled by their first channel."""
+    labels = [value if isinstance(value, str) else f"{value:.15g}" for value in packet.data[:, 0].tolist()]
+    return Events(packet.stamps, labels, channel=header.name if header else "")
