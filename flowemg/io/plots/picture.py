@@ -1,0 +1,36 @@
+"""What every kind of plot does: take an output piece by piece, keep little, and draw at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from flowemg.core.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Item = TypeVar("_Item")
+
+
+class Picture:
+    """One kind of plot."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.notes: list[str] = []
+        """What the reader must know, such as what was left out. It is printed under the title."""
+
+    def add(self, output: Any) -> None:
+        """Take the next piece, which is never empty."""
+        raise NotImplementedError
+
+    def draw(self) -> Figure:
+        """The figure, without its title. Called once, and only after `add`."""
+        raise NotImplementedError
+
+    def _first(self, items: Sequence[_Item], most: int, what: str) -> Sequence[_Item]:
+        """As many as fit in one figure, with a note if that is not all."""
+        if len(items) > most:
+            self.notes.append(f"The first {most} of {len(items):,} {what}.")
+        return items[:most]
