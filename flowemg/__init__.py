@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from flowemg.graph.graph import Graph, load
     from flowemg.graph.stream import Stream
     from flowemg.io.reading import read
+    from flowemg.io.writing import write
 
 # Each name is imported on first use, so that `import flowemg` and `flowemg --help` are instant.
 _HOMES = {
@@ -40,6 +41,7 @@ _HOMES = {
     "graph.graph": ["Graph", "load"],
     "graph.stream": ["Stream"],
     "io.reading": ["read"],
+    "io.writing": ["write"],
 }
 
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowemg.core import interop
 from flowemg.core.blocks import Array, Labels
 from flowemg.core.errors import FlowemgError
 
@@ -56,6 +57,14 @@ class Events:
 
     def __repr__(self) -> str:
         return f"Events({len(self)} events)"
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with a row per event."""
+        return interop.data_frame("pandas", interop.event_columns(self))
+
+    def to_polars(self) -> Any:
+        """A polars DataFrame with a row per event."""
+        return interop.data_frame("polars", interop.event_columns(self))
 
     def shifted(self, seconds: float) -> "Events":
         """The same events, `seconds` later."""

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowemg.core import interop
 from flowemg.core.blocks import Array, Labels
 from flowemg.core.channels import channel_names, channel_units, find_channels
 from flowemg.core.errors import FlowemgError
+from flowemg.core.events import Events
 from flowemg.core.quantities import hertz
 from flowemg.core.spec import Spec
 
@@ -94,6 +96,18 @@ class Signal:
         if self.spec.kind != "decisions":
             raise AttributeError("only decisions have labels")
         return np.array([*self.spec.classes, ""])[np.nan_to_num(self.data[:, 0], nan=-1).astype(np.intp)]
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with the column `time`, then one per channel."""
+        return interop.data_frame("pandas", interop.signal_columns(self))
+
+    def to_polars(self) -> Any:
+        """A polars DataFrame with the column `time`, then one per channel."""
+        return interop.data_frame("polars", interop.signal_columns(self))
+
+    def to_mne(self, events: Events | None = None) -> Any:
+        """An MNE `Raw`, with voltages in volts, and with `events` as its annotations."""
+        return interop.mne_raw(self, events)
 
     def __len__(self) -> int:
         return len(self.data)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flowemg.core import interop
 from flowemg.core.errors import FlowemgError, did_you_mean
 
 
@@ -29,6 +30,14 @@ class Table:
 
     def __repr__(self) -> str:
         return f"Table({len(self)} rows of {', '.join(self.columns)})"
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with these columns."""
+        return interop.data_frame("pandas", self.columns)
+
+    def to_polars(self) -> Any:
+        """A polars DataFrame with these columns."""
+        return interop.data_frame("polars", self.columns)
 
     def rows(self) -> list[dict[str, Any]]:
         """Each row as a dictionary of plain Python values."""

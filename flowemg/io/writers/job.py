@@ -1,0 +1,62 @@
+"""What a writer is told about the file that it makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flowemg.core.errors import FlowemgError, warn
+from flowemg.core.events import Events
+from flowemg.core.interop import Columns, event_columns, signal_columns
+from flowemg.core.recording import Output
+from flowemg.core.signal import Signal
+from flowemg.core.spec import Spec
+
+LAYOUT_VERSION = 1
+"""Of flowemg's own layouts in HDF5, MAT, NPZ and Parquet."""
+
+Write = Callable[[Any], None]
+"""Takes the next batch: a `Signal`, `Events` or a `Table`, as the spec has it."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """The final name of a file, and what goes into it."""
+
+    path: Path
+    spec: Spec
+    events: Events | None
+    """None for the results of a run, whose CSV columns are fixed. A recording's also keep their units."""
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the batches are signals."""
+        return self.spec.kind in ("signal", "decisions")
+
+    def columns(self, batch: Output) -> Columns:
+        """A batch as named columns."""
+        if isinstance(batch, Events):
+            return event_columns(batch, duration=self.events is not None and bool(self.events.duration.any()))
+        return signal_columns(batch) if isinstance(batch, Signal) else batch.columns
+
+    def description(self) -> dict[str, Any]:
+        """All but the rows, under the names that flowemg's layouts share."""
+        spec = self.spec
+        found: dict[str, Any] = {"flowemg": LAYOUT_VERSION, "kind": spec.kind}
+        if spec.kind != "events":
+            found |= {"channels": list(spec.channels), "units": list(spec.units)}
+        if self.sampled:
+            found["rate"] = float(spec.rate)
+        if spec.classes:
+            found["classes"] = list(spec.classes)
+        if self.sampled and self.events:
+            found |= {f"event_{name}": values.tolist() for name, values in event_columns(self.events).items()}
+        return found
+
+    def lose(self, what: str) -> None:
+        """Say what the format does not keep."""
+        warn(f"{self.path}: {what}")
+
+    def refusal(self, cause: str, fix: str = "Write it as .h5 or .parquet.") -> FlowemgError:
+        """The error for what the format cannot hold."""
+        return FlowemgError(cause, place=str(self.path), fix=fix)
