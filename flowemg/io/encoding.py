@@ -10,6 +10,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def find_encoding(start: bytes) -> tuple[str, int]:
@@ -29,13 +30,11 @@ def find_encoding(start: bytes) -> tuple[str, int]:
 
 
 def decode_line(raw: bytes) -> str:
-    """UTF-8 where that is valid, or else Windows-1252, or else Latin-1."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")
+    """UTF-8, in which any byte that is not valid is taken as Windows-1252, or else as Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(errors="surrogateescape").translate(_LEGACY)
 
 
 def decode_text(raw: bytes) -> str:

@@ -30,6 +30,10 @@ def read(path: str | Path, *, rate: float | str | None = None, channels: Choice 
     else:
         tracks = contents.tracks[:1] if _split(place)[1] and not contents.ambiguous else contents.tracks
         chosen = [(track, columns) for track in tracks if (columns := signal_columns(track))]
+    if not chosen and not contents.tracks:
+        for message in contents.warnings:
+            warn(f"{place}: {message}")
+        return Recording([], contents.events, contents.notes)
     if not chosen:
         raise FlowemgError("it holds no signal.", place=place, fix=f"See what it holds: flowemg info {place}")
     first = Selected(contents, *chosen[0], place=place, rate=rate)

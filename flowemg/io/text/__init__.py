@@ -44,6 +44,8 @@ def open_text(path: Path) -> Contents:
             note(message)
         for message in layout.warnings:
             warn(message)
+    if not document.tables:
+        return contents
     if not tracks:
         raise FlowemgError("it holds no samples.", place=str(path), fix="Export or record it again.")
     tracks.sort(key=_rank, reverse=True)

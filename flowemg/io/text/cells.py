@@ -18,10 +18,13 @@ CLOCK = (
 _COMMENT = re.compile(r"\s*(?:%|//|#(?!N/?[AV]\b|[A-Z/0]+[!?]|#*[,;\t]))")
 _CLOCK = re.compile(CLOCK)
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>", "-nan(ind)", "-", "--", "?"])
+_SPACED = r"[-+]?[1-9]\d{0,2}(?:['\u00a0\u202f]\d{3})+(?:[.,]\d+)?"
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'\u00a0\u202f]\d{3})+(?:\.\d+)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'\u00a0\u202f]\d{3})+,\d+"),
+    "": re.compile(_SPACED),
+    ".": re.compile(rf"{_SPACED}|[-+]?[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d+)?"),
+    ",": re.compile(rf"{_SPACED}|[-+]?[1-9]\d{{0,2}}(?:\.\d{{3}})+,\d+"),
 }
+"""Numbers with marks between the thousands, by decimal mark."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,8 @@ class Punctuation:
             if cell.casefold() in _MISSING:
                 return math.nan
         cell = cell.replace("\u2212", "-")
-        if self.decimal and _GROUPED[self.decimal].fullmatch(cell):
-            cell = re.sub(rf"[^-\d{self.decimal}]", "", cell)
+        if _GROUPED[self.decimal].fullmatch(cell):
+            cell = re.sub(rf"[^-\d{self.decimal or '.,'}]", "", cell)
         try:
             return float(cell if self.decimal == "." else cell.replace(",", "."))
         except ValueError:

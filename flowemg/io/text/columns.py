@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from flowemg.core.blocks import Array
+from flowemg.core.errors import listing
 from flowemg.io.roles import is_counter, is_field, is_label, is_marker, is_time
 from flowemg.io.text.headings import SECONDS
 from flowemg.io.text.layout import Column, Layout, Role
@@ -27,6 +28,8 @@ def assign_roles(layout: Layout, values: Array) -> None:
         unnamed = first == 0 and columns[0].name.casefold() in ("", "x")
         if unnamed and _rises(values[:, 0]) and not _rises(values[:, signals[1]]):
             _take_as_time(layout, values[:, 0])
+    if others := [column.name for column in columns if column.kind == "text" and column.name]:
+        layout.notes.append(f"These columns are read as text: {listing(others)}.")
     if not signals:
         for column in columns:
             if column.role in ("label", "auxiliary") and column.kind == "number":

@@ -1,6 +1,7 @@
 """Names, units and rates, as they are written above a table."""
 
 import re
+import unicodedata
 
 from flowemg.io.labels import unguarded
 from flowemg.io.text.cells import NUMBER, Punctuation, extent, first_number, is_comment
@@ -18,7 +19,7 @@ SECONDS = {
 _UNIT = re.compile(
     rf"{'|'.join(SECONDS)}|[munµμk]?v|(milli|micro|m|u)?volts?|(deg(rees?)?|°|rad|[mc]?m)(/s(ec)?(\^?2|²)?)?|"
     r"g|kg|k?n|n[.*·]?mm?|k?pa|k?hz|m[aw]|%( ?mvc)?|"
-    r"a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|no[ _]units?|-|[hm:s.0]{5,12}|y{2,4}[-/].*",
+    r"a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|no[ _]units?|-|[hm:]{2,6}ss[.s0]{0,7}|y{2,4}[-/].*",
     re.IGNORECASE,
 )
 _NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
@@ -41,13 +42,19 @@ _BANNER = re.compile(
 
 def named_column(heading: str) -> Column:
     """A column from a heading such as `biceps`, `biceps [mV]`, `Time (ms)` or `LT TIB.ANT.,uV`."""
-    heading = unguarded(heading)
+    heading = unicodedata.normalize("NFC", unguarded(heading)).replace("\u00a0", " ")
     if len(heading) < 400 and (match := _WITH_UNIT.fullmatch(heading)):
         name, square, unit = match[1], match[2], (match[2] or match[3] or match[4] or "").strip()
         # Square brackets after a space hold any unit; `emg[0]` and `biceps (left)` are only names.
         if _UNIT.fullmatch(unit) or (square and name.endswith(" ") and not unit.isdigit()):
             return Column(name.strip(), plain_unit(unit))
     return Column(heading)
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell is a number with a unit typed after it."""
+    match = re.match(NUMBER, cell)
+    return bool(match and _UNIT.fullmatch(cell[match.end() :].strip()))
 
 
 def plain_unit(cell: str) -> str:

@@ -127,9 +127,5 @@ class TextFile:
 
 
 def decode_lines(raw: bytes) -> list[str]:
-    """Lines as text. Each is decoded alone if need be, so that noise on one does not spoil the others."""
-    raw = raw.removesuffix(b"\n")
-    try:
-        return raw.decode().replace("\ufeff", "").split("\n")
-    except UnicodeDecodeError:
-        return [decode_line(line) for line in raw.split(b"\n")]
+    """Lines as text, without the byte-order marks of files that were joined."""
+    return decode_line(raw.removesuffix(b"\n")).replace("\ufeff", "").split("\n")

@@ -8,13 +8,21 @@ from flowemg.core.channels import MAX_CHANNELS
 from flowemg.core.errors import FlowemgError
 from flowemg.io.roles import is_counter, is_label, is_marker, is_time
 from flowemg.io.text.cells import Punctuation, clock_seconds, extent, is_comment
-from flowemg.io.text.headings import heading_cells, is_unit_row, named_column, plain_unit, stated_rate
+from flowemg.io.text.headings import (
+    heading_cells,
+    is_quantity,
+    is_unit_row,
+    named_column,
+    plain_unit,
+    stated_rate,
+)
 from flowemg.io.text.layout import Column, Kind, Layout
 from flowemg.io.text.lines import HEAD_LINES, TextFile
 
 _SAMPLE = 12
 _COMMA_DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d*),\d+(?:[eE][-+]?\d+)?")
 _POINT_DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d*)\.\d+(?:[eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMAS_FOR_BOTH = re.compile(r"-?\d+(?:,\d+)?(?:, -?\d+,\d+){2}")
 _LONE_FRACTION = re.compile(r"-?\d+(?:,\d+(?:[eE][-+]?\d+)?)?")
 
@@ -59,23 +67,26 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
     layout = Layout(punctuation, [], first)
     if above and _is_torn(punctuation.split(above[-1]), punctuation, width):
         layout.warnings.append(f"its first row, {above.pop()[:40]!r}, is incomplete and is left out.")
-    units = heading_cells(above[-1], punctuation, width) if len(above) > 1 else None
-    if units and is_unit_row(units) and heading_cells(above[-2], punctuation, width):
+    units = punctuation.split(above[-1].lstrip("#%")) if len(above) > 1 else []
+    if is_unit_row(units) and heading_cells(above[-2], punctuation, width):
         above.pop()
     else:
-        units = None
+        units = []
     if above and (heading := heading_cells(above[-1], punctuation, width)) and not stated_rate(above[-1:]):
         layout.heading = heading
         above.pop()
     total = max(len(layout.heading), width, *(len(cells) for cells in rows if extent(cells) <= width), 1)
     _require_few_columns(text, total)
     layout.columns = [named_column(cell) for cell in layout.heading + [""] * (total - len(layout.heading))]
-    for column, unit in zip(layout.columns, units or (), strict=False):
+    for column, unit in zip(layout.columns, units, strict=False):
         column.unit = plain_unit(unit) or column.unit
     for column, cells in zip(
         layout.columns, itertools.zip_longest(*rows, [""] * total, fillvalue=""), strict=False
     ):
         column.kind = _kind(column, [cell for cell in cells if cell], punctuation)
+    commas = [cell for cells in rows for cell in cells if "," in cell] if punctuation.decimal == "," else []
+    if commas and punctuation.separator != ";" and all(map(_THOUSANDS.fullmatch, commas)):
+        layout.warnings.append(f"the comma in {commas[0]!r} is taken as a decimal mark, not as thousands.")
     layout.preamble, layout.rate = above, stated_rate(above)
     return layout
 
@@ -99,9 +110,12 @@ def _with_decimal(sample: list[str], separator: str) -> Punctuation:
     cells = [
         cell for line in sample for cell in Punctuation(separator).split(line)[:200] if not cell.isdigit()
     ]
-    commas = sum(bool(_COMMA_DECIMAL.fullmatch(cell)) for cell in cells if "," in cell)
-    points = sum(bool(_POINT_DECIMAL.fullmatch(cell)) for cell in cells if "." in cell)
-    return Punctuation(separator, "," if commas > points else "." if points else "")
+    commas = [cell for cell in cells if "," in cell and _COMMA_DECIMAL.fullmatch(cell)]
+    points = any(_POINT_DECIMAL.fullmatch(cell) for cell in cells if "." in cell)
+    # Beside decimal points, `1,234` is thousands; but `0,5` is not, even if the time column has points.
+    if commas and not (points and all(map(_THOUSANDS.fullmatch, commas))):
+        return Punctuation(separator, ",")
+    return Punctuation(separator, "." if points else "")
 
 
 def _score(sample: list[str], separator: str) -> float:
@@ -148,18 +162,24 @@ def _first_row(lines: list[str], punctuation: Punctuation, rows: list[list[str]]
     def is_names(cells: list[str]) -> bool:
         return len(cells) >= width and words(cells) > 0 and not any(map(punctuation.is_value, cells))
 
+    def is_row(cells: list[str], previous: list[str], following: list[str]) -> bool:
+        if width > 1 and is_names(following) and (extent(cells) < 2 or words(cells)):
+            return False
+        # A row with a bad cell is still a row, and must not pass for the names or a title.
+        begins_well = not words(cells[:1]) or not any(map(str.isalpha, cells[0]))
+        if len(cells) >= width and begins_well and (not words(cells) or words(cells) < len(numeric)):
+            return True
+        return width > 1 and is_names(previous) and not words(following)
+
     content = ((n, punctuation.split(line)) for n, line in enumerate(lines) if _is_content(line))
     previous: list[str] = []
     for (n, cells), (_, following) in itertools.pairwise(itertools.chain(content, [(0, [])])):
-        if any(map(punctuation.is_value, cells)) and not _is_numbered_heading(cells, following):
-            whole = len(cells) >= width and not words(cells)
-            # A row with a bad cell is still a row, and must not pass for the names.
-            flawed = len(cells) >= width and punctuation.is_value(cells[0]) and words(cells) < len(numeric)
-            named = is_names(previous) and width > 1 and not words(following)
-            if stated_rate([lines[n]]):
-                continue
-            if (whole or flawed or named) and not (width > 1 and is_names(following) and extent(cells) < 2):
-                return n
+        if (
+            any(map(punctuation.is_value, cells))
+            and is_row(cells, previous, following)
+            and not (_is_numbered_heading(cells, following) or is_unit_row(cells) or stated_rate([lines[n]]))
+        ):
+            return n
         previous = cells
     return None
 
@@ -184,7 +204,7 @@ def _kind(column: Column, cells: list[str], punctuation: Punctuation) -> Kind:
         return "clock"
     if is_label(column.name) or is_marker(column.name):
         return "text" if words or not cells else "number"
-    return "text" if 2 * len(words) > len(cells) else "number"
+    return "text" if 2 * len(words) > len(cells) and not all(map(is_quantity, words)) else "number"
 
 
 def _cells(text: TextFile, punctuation: Punctuation, line: str) -> list[str]:

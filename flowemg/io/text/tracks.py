@@ -119,9 +119,7 @@ class _Reader:
             lacking = [i for i, count in zip(self._members, blanks, strict=True) if count]
             names = listing((self._names[i] for i in lacking), 4)
             say = self._note if all(columns[i].padded for i in lacking) else self._warn
-            say(
-                f"NaN stands for {counted(blanks.sum(), 'missing value')} in {names}, from line {first_blank}."
-            )
+            say(f"NaN fills {counted(blanks.sum(), 'missing value')} in {names}, from line {first_blank}.")
         claimed = max((columns[i].claimed or 0 for i in self._members), default=0)
         if claimed > rows:
             self._warn(f"the header claims {claimed:,} samples, but there are only {rows:,}.")

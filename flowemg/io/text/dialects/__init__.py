@@ -4,6 +4,7 @@ from flowemg.io.text.dialects import (
     biometrics,
     bts,
     delsys,
+    events,
     labchart,
     labview,
     noraxon,
@@ -32,6 +33,7 @@ _DIALECTS = (
     biometrics.recognise,
     opensim.recognise,
     shimmer.recognise,
+    events.recognise,
     terminal.recognise,
 )
 

@@ -11,7 +11,7 @@ from flowemg.io.text.layout import Column, Document, Layout
 from flowemg.io.text.lines import HEAD_LINES, TextFile
 from flowemg.io.text.sniffing import table_below
 
-_TITLE = r'"?(?:Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters)"?[,;\t ]*\n'
+_TITLE = r'"?(?:Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters)[",;\t ]*\n'
 _MAX_SECTIONS = 32
 
 
@@ -36,7 +36,7 @@ def recognise(text: TextFile) -> Document | None:
 
 
 def _section(text: TextFile, lines: list[str], begin: int, stop: int | None) -> Layout | None:
-    filled = [n for n, line in enumerate(lines[:20]) if line.strip(" \t,;")]
+    filled = [n for n, line in enumerate(lines[:20]) if line.strip(' \t,;"')]
     at = next((n for n in filled[2:] if lines[n].lstrip('"').casefold().startswith("frame")), None)
     below = [n for n in filled if at is not None and n > at]
     if at is None or not below:

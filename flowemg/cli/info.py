@@ -1,0 +1,103 @@
+"""`flowemg info`."""
+
+import math
+from typing import Annotated, Any
+
+from typer import Argument
+
+from flowemg.cli import options, terminal
+from flowemg.core.errors import FlowemgError, listing, warn
+
+_MOST_DETAILED = 8  # tracks; a file of many trials gets a line for each
+
+
+def info(
+    address: Annotated[
+        str, Argument(metavar="INPUT", help="A file, FILE#NAME for one stream or array, or sim:.")
+    ],
+    rate: options.Rate = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what a recording holds: rates, channels, units, events, gaps, and what was inferred."""
+    from flowemg.io.overview import overview
+    from flowemg.io.reading import open_contents
+
+    if address.startswith(("lsl:", "serial:")):
+        raise FlowemgError("it is a live input, not a recording.", place=address, fix="Try: flowemg streams")
+    found = overview(open_contents(address), address, rate)
+    if as_json:
+        terminal.print_json(found)
+    else:
+        _show(found)
+    for message in found["warnings"]:
+        warn(f"{address}: {message}")
+
+
+def _show(found: dict[str, Any]) -> None:
+    tracks = found["tracks"]
+    print(terminal.printable(f"{found['input']}: {found['format']}"))
+    for track in tracks[: _MOST_DETAILED if len(tracks) <= _MOST_DETAILED else 1]:
+        print()
+        header = ["index", "channel", "unit", "role", "min", "max", "missing"]
+        title = f"#{track['name']}: {_extent(track)}" if len(tracks) > 1 else _extent(track)
+        terminal.print_table(header, map(_cells, track["channels"]), title)
+    if len(tracks) > _MOST_DETAILED:
+        print()
+        rows = [
+            (f"#{t['name']}", listing((c["name"] for c in t["channels"]), 3), _extent(t)) for t in tracks[1:]
+        ]
+        terminal.print_table(["also", "channels", ""], rows)
+    if remarks := [*_labels(found), *found["notes"], *_advice(found)]:
+        print(terminal.printable("\n" + "\n".join(remarks)))
+
+
+def _extent(track: dict[str, Any]) -> str:
+    text = f"{track['samples']:,} samples"
+    if not track["rate"]:
+        return f"{text}, at a rate that the file does not give"
+    text += f" at {track['rate']:.8g} Hz, {track['duration']:,.3f} s"
+    if track["gaps"]:
+        times = listing((f"{gap['time']:.3f} s" for gap in track["gaps"][:5]), 5)
+        more = " and later" * (track["gap_count"] > 5)
+        text += f"; samples missing: {track['missing_samples']:,}, in gaps at {times}{more}"
+    return text
+
+
+def _cells(channel: dict[str, Any]) -> list[object]:
+    ranged = "labels" not in channel
+    low, high = (
+        f"{channel[key]:.6g}" if ranged and not math.isnan(channel[key]) else None for key in ("min", "max")
+    )
+    return [
+        channel["index"],
+        channel["name"],
+        channel["unit"],
+        channel["role"],
+        low,
+        high,
+        channel["missing"] or None,
+    ]
+
+
+def _labels(found: dict[str, Any]) -> list[str]:
+    channels = (channel for track in found["tracks"] for channel in track["channels"])
+    lines = [f"Labels in '{c['name']}': {listing(c['labels'])}." for c in channels if c.get("labels")]
+    for stream in found["events"]:
+        counts = listing((f"{label[:40] or 'no label'} ({n})" for label, n in stream["labels"].items()), 8)
+        lines.append(f"Events in '{stream['name']}': {counts}.")
+    return lines
+
+
+def _advice(found: dict[str, Any]) -> list[str]:
+    tracks, lines = found["tracks"], []
+    if found["target"]:
+        lines.append(f"Training takes its labels from '{found['target']}', unless --target names another.")
+    if len(tracks) > 1:
+        file = found["input"].rpartition("#")[0] or found["input"]
+        default = "A run must be told which to take" if found["ambiguous"] else "A run takes the first"
+        lines.append(
+            f"{default}. To choose, name its channels with --channels, or write '{file}#{tracks[1]['name']}'."
+        )
+    if tracks and not tracks[0]["rate"]:
+        lines.append("Give the sampling rate in Hz to each command, such as --rate 1000.")
+    return lines
