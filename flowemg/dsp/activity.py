@@ -27,10 +27,11 @@ def frame_power(frame: Array) -> Array:
     It sums to the variance. Frames go one at a time, so that no digit depends on how input was cut.
     """
     length = len(frame)
-    taper = np.sin(np.pi * np.arange(length) / length) ** 2
+    taper = np.sin(np.pi * np.arange(length) / length)[:, None] ** 2
     samples = np.ascontiguousarray(frame - frame[0])  # so that a flat frame is exactly 0
     with np.errstate(over="ignore", invalid="ignore"):
-        power = np.abs(np.fft.rfft((samples - samples.mean(axis=0)) * taper[:, None], axis=0)) ** 2
+        mean = (samples * taper).sum(axis=0) / taper.sum()
+        power = np.abs(np.fft.rfft((samples - mean) * taper, axis=0)) ** 2
         power[1 : (length + 1) // 2] *= 2
     return power / (length * (taper**2).sum())
 

@@ -182,6 +182,8 @@ class _Channel:
             finding = Finding("bits", np.nan, UNKNOWN, "the values are not a converter's: filtered?")
         elif bits > 11:
             finding = finding._replace(note="the converter has SENIAM's 12 bits or more")
+        elif bits < 2:
+            finding = finding._replace(note="only two or three values occur: nearly dead, or not EMG")
         elif finding.verdict != GOOD and not self._split:
             finding = finding._replace(verdict=UNKNOWN, note="no clear activity")
         yield finding

@@ -77,6 +77,7 @@ def test_it_cannot_tell_without_both_rest_and_activity(data):
 
 def test_dead_flat_and_missing_stretches_are_found():
     assert checks(np.full(5000, 0.1))["flat"] == (100, "poor")
+    assert checks(2048 + (NOISE > 0))["bits"] == (1, "poor")
     assert checks(np.full(5000, np.nan))["missing"] == (100, "poor")
     found = checks(np.where(TIMES < 4, 0, np.where(TIMES >= 39.6, np.nan, bursts())))
     assert (found["flat"], found["missing"]) == ((10, "poor"), (1, "fair"))
