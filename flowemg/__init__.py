@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from flowemg.graph.stream import Stream
     from flowemg.io.reading import read
     from flowemg.io.writing import write
+    from flowemg.nodes.decoding.estimator import Estimator
 
 # Each name is imported on first use, so that `import flowemg` and `flowemg --help` are instant.
 _HOMES = {
@@ -42,6 +43,7 @@ _HOMES = {
     "graph.stream": ["Stream"],
     "io.reading": ["read"],
     "io.writing": ["write"],
+    "nodes.decoding.estimator": ["Estimator"],
 }
 
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]

@@ -190,6 +190,15 @@ class Graph:
         }
         return self._open(offers, self._knowledge, live=True)
 
+    def as_estimator(self, rate: float | str | None = None, *, sink: str | None = None) -> Any:
+        """The graph as a scikit-learn classifier or regressor, for `cross_val_score` or `GridSearchCV`.
+
+        Its samples are whole recordings, each with one label or number. `rate` is that of plain arrays.
+        """
+        from flowemg.graph.estimator import estimator_for
+
+        return estimator_for(self, rate, sink)
+
     def __repr__(self) -> str:
         state = ", trained" if self._knowledge.learned else ""
         return f"Graph({self._definition.written.file!r}, {len(self._definition.parts)} nodes{state})"

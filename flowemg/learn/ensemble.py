@@ -12,6 +12,7 @@ from flowemg.core.errors import FlowemgError, FlowemgWarning
 from flowemg.core.node import Learned
 from flowemg.dsp.kernel import kernel
 from flowemg.learn.affine import Affine
+from flowemg.learn.distance import Measured, train_distance
 from flowemg.learn.examples import Rows
 from flowemg.learn.models import MODELS
 from flowemg.learn.predictor import Predictor, finite, probabilities
@@ -36,7 +37,7 @@ def train_models(names: Sequence[str], rows: Rows, settings: Mapping[str, Any], 
 def load_models(names: Sequence[str], stored: Stored, inputs: int, outputs: int, classes: bool) -> Predictor:
     """What `train_models` returned, checked and ready to predict."""
     standard = Standard.load(stored, inputs)
-    members = [MODELS[name].predictor(stored.part(name), len(standard.columns), outputs) for name in names]
+    members = [_load(name, stored.part(name), len(standard.columns), outputs) for name in names]
     if not classes:
         return _Estimates(standard, members, stored.numbers("offset", outputs), stored.numbers("gain", outputs))
     if len(members) == 1 and isinstance(only := members[0], Affine):  # a whole decision in one kernel call
@@ -44,17 +45,28 @@ def load_models(names: Sequence[str], stored: Stored, inputs: int, outputs: int,
     return _Votes(standard, members, [MODELS[name].votes for name in names])
 
 
+def _load(name: str, stored: Stored, inputs: int, outputs: int) -> Predictor:
+    model = MODELS[name].predictor(stored, inputs, outputs)
+    if "distance.weights" in stored:
+        return Measured(Affine(stored.part("distance"), inputs, inputs), model)
+    return model
+
+
 def _train(name: str, x: Array, y: np.ndarray, settings: Mapping[str, Any], tell: Tell) -> Learned:
     from sklearn.exceptions import ConvergenceWarning
 
     model, classes = MODELS[name], y.ndim == 1
+    arrays: Learned = {}
+    if model.compares and settings["distance"] == "learned":
+        distance = train_distance(x, y, settings.get("shrinkage", 0.0))
+        x, arrays = x @ distance["weights"], {f"distance.{key}": array for key, array in distance.items()}
     if len(x) > model.most_rows:
         kept = _thinned(y if classes else np.zeros(len(x), int), model.most_rows / len(x))
         tell(f"{name} was trained on {len(kept):,} evenly spaced rows of the {len(x):,}.")
         x, y = x[kept], y[kept]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        arrays = model.trainer(classes)(x, y, **{key: settings[key] for key in model.settings(classes)})
+        arrays |= model.trainer(classes)(x, y, **{key: settings[key] for key in model.settings(classes)})
     for warning in caught:
         if warning.category is ConvergenceWarning:
             tell(f"{name} stopped before it had converged.")

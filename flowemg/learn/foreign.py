@@ -1,8 +1,8 @@
 """A user's own scikit-learn estimator as plain arrays, by way of skops, which runs no code from a file."""
 
+import hashlib
 import io
 import warnings
-import weakref
 import zipfile
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,8 +15,8 @@ from flowemg.learn.stored import Stored
 
 _MAX_BYTES = 2**30
 
-# The very arrays that `pack` returned in this process. An equal array read from a file is not among them.
-_packed_here: "weakref.WeakValueDictionary[int, np.ndarray]" = weakref.WeakValueDictionary()
+# Hashes of what this process has packed itself, which needs no more trust than the code that built it.
+_packed_here: set[bytes] = set()
 
 
 def pack(estimator: Any) -> Learned:
@@ -24,9 +24,9 @@ def pack(estimator: Any) -> Learned:
     import sklearn
     import skops.io
 
-    packed = np.frombuffer(skops.io.dumps(estimator), np.uint8)
-    _packed_here[id(packed)] = packed
-    return {"estimator": packed, "version": np.array([sklearn.__version__])}
+    data = skops.io.dumps(estimator)
+    _packed_here.add(hashlib.sha256(data).digest())
+    return {"estimator": np.frombuffer(data, np.uint8), "version": np.array([sklearn.__version__])}
 
 
 def unpack(learned: Learned, trusted: Sequence[str], tell: Callable[[str], None]) -> Any:
@@ -41,7 +41,7 @@ def unpack(learned: Learned, trusted: Sequence[str], tell: Callable[[str], None]
             size = sum(entry.file_size for entry in archive.infolist())
         stored.require(size <= _MAX_BYTES, "estimator", "unpacks to more than 1 GiB")
         unknown = skops.io.get_untrusted_types(data=data)
-        if _packed_here.get(id(learned["estimator"])) is not learned["estimator"]:
+        if hashlib.sha256(data).digest() not in _packed_here:
             _require_trust([name for name in unknown if name not in trusted])
         estimator = _opened(data, unknown)
     except FlowemgError:

@@ -30,6 +30,8 @@ class Model:
     regress: Trainer | None = None
     votes: bool = False
     """Whether it gives each class's probability, and not its logarithm."""
+    compares: bool = False
+    """Whether it goes by distances between rows, and so can use a learned one."""
     most_rows: int = 1_000_000
     """More training rows than this are thinned evenly, for time or memory."""
 
@@ -40,7 +42,7 @@ class Model:
         return trainer
 
     def settings(self, classes: bool) -> list[str]:
-        """The node parameters that it uses."""
+        """The node parameters that its trainer takes."""
         parameters = inspect.signature(self.trainer(classes)).parameters.values()
         return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
 
@@ -65,14 +67,16 @@ MODELS = {
         radial.Radial,
         radial.train_svc,
         radial.train_svr,
-        most_rows=20_000,
+        compares=True,
+most_rows=20_000,
     ),
     "kernel_ridge": Model(
         "ridge regression with a Gaussian kernel",
         radial.Radial,
         _coded(radial.train_kernel_ridge),
         radial.train_kernel_ridge,
-        most_rows=4_000,
+        compares=True,
+most_rows=4_000,
     ),
     "knn": Model(
         "k nearest neighbours",
@@ -80,7 +84,8 @@ MODELS = {
         _coded(neighbours.train_neighbours, 1.0, 0.0),
         neighbours.train_neighbours,
         votes=True,
-        most_rows=100_000,
+compares=True,
+most_rows=100_000,
     ),
     "random_forest": Model(
         "a random forest",

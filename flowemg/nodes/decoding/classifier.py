@@ -57,7 +57,7 @@ class Classifier(Learner):
     model: Name | Annotated[list[Name], Field(min_length=1)] = "lda"
     """Which model to train, or a list of models whose probabilities are averaged."""
     shrinkage: Share | Literal["auto"] = 0.0
-    """`lda`, `qda`: how far covariances are drawn towards a diagonal; `auto` is Ledoit and Wolf's choice."""
+    """`lda`, `qda`, a learned `distance`: how far covariances are drawn to a diagonal; `auto` is Ledoit-Wolf."""
     balanced: bool = False
     """`lda`, `qda`, `logistic` and the forests: treat classes as equally likely, however many rows each has."""
 

@@ -1,6 +1,6 @@
 """What the classifier and the regressor share: the parameters of the models, and their training."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -46,6 +46,11 @@ class Learner(Node, abstract=True):
     """`svm`, `kernel_ridge`: the kernel is exp(-gamma d), d being the mean squared difference of z-scores."""
     alpha: Strength = 1.0
     """`ridge`, `kernel_ridge`, `mlp`, `anfis`: the penalty on squared weights. More is smoother."""
+    distance: Literal["plain", "learned"] = "plain"
+    """`svm`, `kernel_ridge`, `knn`: `learned` counts the features that matter in training for more.
+
+    For classes that is Mahalanobis distance within a class; for targets, z-scores times |r|^1.5.
+    """
     neighbours: Annotated[int, Field(ge=1, le=1000)] = 10
     """`knn`: how many training rows are averaged."""
     trees: Annotated[int, Field(ge=1, le=2000)] = 100
@@ -74,6 +79,9 @@ class Learner(Node, abstract=True):
         self._columns = spec.channels
         self._names = [self.model] if isinstance(self.model, str) else list(dict.fromkeys(self.model))
         self._uses = {name: MODELS[name].settings(self._learns_classes) for name in self._names}
+        if self.distance == "learned":
+            for name in [name for name in self._names if MODELS[name].compares]:
+                self._uses[name] += ["distance", "shrinkage"] if self._learns_classes else ["distance"]
         used = set(self._general).union(*self._uses.values())
         # Only a warning, so that a sweep over models can share one graph.
         for key in dump_parameters(self):
