@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 
 from flowemg.core.blocks import Array
-from flowemg.core.errors import ParameterError
 from flowemg.core.node import Learned
 from flowemg.learn.standard import Standard, varying
 from flowemg.learn.stored import Indices
@@ -20,13 +19,10 @@ def train_pca(x: Array, components: int | None, variance: float, standardise: bo
     standard = Standard.of(x)
     if not standardise:
         standard = Standard(standard.columns, standard.mean, np.ones(len(standard.mean)))
-    model = PCA(svd_solver="full").fit(standard(x))
+    model = PCA(svd_solver="covariance_eigh").fit(standard(x))
     shares = model.explained_variance_ratio_
     rank = int((shares > _LEAST_VARIANCE * shares[0]).sum())
     count = components or min(int(np.searchsorted(shares.cumsum(), variance)) + 1, rank)
-    if count > len(x):
-        cause = f"components is {count}, but there are only {len(x)} training rows."
-        raise ParameterError(cause, parameter="components", fix="Give more data, or ask for fewer.")
     # Components past the rank, as with a dead channel, are zero: the number of columns stays as promised.
     real = min(count, rank)
     scale = np.sqrt(model.explained_variance_[:real]) if whiten else 1.0

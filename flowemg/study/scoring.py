@@ -113,6 +113,8 @@ class _Estimates:
         above: list[Any] = [plan.steps[name].node for name in plan.definition.upstream([self._sink])]
         regressor = next((node for node in reversed(above) if hasattr(node, "lead_seconds")), None)
         lead = regressor.lead_seconds() if regressor else 0.0
+        if regressor and hasattr(regressor, "truth"):
+            target = regressor.truth(target, spec.channels)
         self._names = target.signal.channels
         if spec.width != len(self._names):
             cause = f"the sink '{self._sink}' has {spec.width} columns, and the target {len(self._names)}."

@@ -23,12 +23,6 @@ Count = Annotated[int, Field(ge=1, le=MAX_FEATURES)]
 _VARIANCE = 0.95
 
 
-def _require_at_most(spec: Spec, name: str, count: int) -> None:
-    if count > spec.width:
-        cause = f"{name} is {count}, but its input has only {spec.width} columns."
-        raise ParameterError(cause, parameter=name, value=str(spec.width))
-
-
 class Pca(Node):
     """Project each row onto the principal components of the training rows.
 
@@ -39,7 +33,7 @@ class Pca(Node):
     example = {"components": 2}
 
     components: Count | None = None
-    """How many components to keep."""
+    """How many components to keep; all of them where the input has fewer columns."""
     variance: Annotated[Share, Field(gt=0)] | None = None
     """Instead, keep as many as explain this share of the variance; 95 % if neither is given."""
     standardise: bool = True
@@ -53,10 +47,9 @@ class Pca(Node):
         if self.components and self.variance:
             raise ParameterError("it has both components and variance.", parameter="variance", fix="Keep one.")
         require_few_features(spec)
-        self._count = self.components or spec.width
-        _require_at_most(spec, "components", self._count)
+        self._count = min(self.components or spec.width, spec.width)
         if self.learned:
-            self._projection = Affine(Stored(self.learned), spec.width, self.components)
+            self._projection = Affine(Stored(self.learned), spec.width, self._count if self.components else None)
             self._count = len(self._projection.bias)
         same_unit = len(set(spec.units)) == 1 and not (self.standardise or self.whiten)
         return spec.columns([f"pc{n + 1}" for n in range(self._count)], spec.units[0] if same_unit else "")
@@ -64,7 +57,8 @@ class Pca(Node):
     def fit(self, examples: Sequence[Example]) -> Learned:
         rows = finite_rows(examples)
         account_for(self, rows)
-        return train_pca(rows.x, self.components, self.variance or _VARIANCE, self.standardise, self.whiten)
+        count = self._count if self.components else None
+        return train_pca(rows.x, count, self.variance or _VARIANCE, self.standardise, self.whiten)
 
     def process(self, block: Block) -> Block:
         return block.with_data(self._projection.predict(block.data))
@@ -76,7 +70,7 @@ class Pca(Node):
             share = float(Stored(self.learned).numbers("explained"))
             kept = f"{self._count} {kind}, which explained {100 * share:.1f} % of the training variance"
         elif self.components:
-            kept = f"{self.components} {kind}"
+            kept = f"{self._count} {kind}"
         else:
             kept = f"the {kind} that explained {100 * (self.variance or _VARIANCE):g} % of the variance"
         return f"The {rows} were projected onto {kept}."
@@ -103,7 +97,9 @@ class SelectFeatures(Node):
     """For `mutual_information`, which breaks ties with a little noise."""
 
     def setup(self, spec: Spec) -> Spec:
-        _require_at_most(spec, "keep", self.keep)
+        if self.keep > spec.width:
+            cause = f"keep is {self.keep}, but its input has only {spec.width} columns."
+            raise ParameterError(cause, parameter="keep", value=str(spec.width))
         self._columns = np.arange(self.keep)
         if self.learned:
             self._columns = Stored(self.learned).indices("columns", self.keep, below=spec.width)

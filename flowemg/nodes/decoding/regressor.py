@@ -9,8 +9,9 @@ from pydantic import Field
 from flowemg.core.blocks import Array, Block
 from flowemg.core.node import Learned
 from flowemg.core.quantities import Duration, Frequency
+from flowemg.core.signal import Signal
 from flowemg.core.spec import Spec
-from flowemg.core.target import Example
+from flowemg.core.target import Example, Target
 from flowemg.learn.delay import best_lead
 from flowemg.learn.examples import valued_rows
 from flowemg.learn.stored import Stored
@@ -100,10 +101,19 @@ class Regressor(Learner):
         assert example.target
         times, cutoff = example.block.times + lead, self.target_cutoff
         values = smoothed(example.target, times, cutoff)[0] if cutoff else example.values(lead)
-        if not self.velocity:
-            return values
-        cutoff = cutoff or min(_VELOCITY_CUTOFF, 0.4 * example.target.signal.rate)
-        return np.hstack([values, smoothed(example.target, times, cutoff)[1]])
+        return np.hstack([values, self._slopes(example.target, times)]) if self.velocity else values
+
+    def _slopes(self, target: Target, times: Array) -> Array:
+        return smoothed(target, times, self.target_cutoff or min(_VELOCITY_CUTOFF, 0.4 * target.signal.rate))[1]
+
+    def truth(self, target: Target, columns: Sequence[str]) -> Target:
+        """What to score a sink with these columns against: the target, or its velocity where they ask for it."""
+        names, signal = Stored(self.learned).texts("targets"), target.signal
+        if not self.velocity or len(names) != 2 * signal.spec.width or not set(columns) <= set(names):
+            return target
+        both = np.hstack([signal.data, self._slopes(target, signal.times)])
+        chosen = both[:, [names.index(column) for column in columns]]
+        return Target(Signal(chosen, signal.rate, columns, times=signal.times), target.start, target.stop)
 
     def reset(self) -> None:
         if self._average:
