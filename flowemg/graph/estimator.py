@@ -15,7 +15,6 @@ from flowemg.graph.graph import Graph
 from flowemg.graph.knowledge import Knowledge
 
 
-
 def estimator_for(graph: Graph, rate: float | str | None, sink: str | None) -> "GraphEstimator":
     """A classifier or a regressor, after the named sink or else the first with decisions or estimates."""
     if sink is not None and sink not in graph.sinks:
@@ -71,7 +70,11 @@ class GraphEstimator(BaseEstimator):
 
     def _blank(self) -> Graph:
         definition = self.graph._definition
-        return Graph(definition.changed(self.settings) if self.settings else definition, Knowledge(), self.graph._trusted)
+        return Graph(
+            definition.changed(self.settings) if self.settings else definition,
+            Knowledge(),
+            self.graph._trusted,
+        )
 
     def _signals(self, x: Any) -> list[Signal]:
         if isinstance(x, Signal) or (isinstance(x, np.ndarray) and x.ndim == 2):
@@ -126,7 +129,9 @@ class GraphClassifier(ClassifierMixin, GraphEstimator):
     def score(self, x: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of recordings that get their own label."""
         pairs = zip(self.predict(x), np.asarray(y), strict=True)
-        return float(np.average([_text(found) == _text(true) for found, true in pairs], weights=sample_weight))
+        return float(
+            np.average([_text(found) == _text(true) for found, true in pairs], weights=sample_weight)
+        )
 
 
 class GraphRegressor(RegressorMixin, GraphEstimator):

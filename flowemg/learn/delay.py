@@ -29,7 +29,9 @@ def lagged_correlation(x: Array, y: Array, most: int) -> Array:
     sum_x, sum_y = total(x, ones_y), total(ones_x, y)
     spread = (total(xx, ones_y) - sum_x**2 / pairs) * (total(ones_x, yy) - sum_y**2 / pairs)
     defined = (pairs > 2) & (spread > 1e-9 * xx.sum() * yy.sum())
-    return np.where(defined, total(x, y) - sum_x * sum_y / pairs, np.nan) / np.sqrt(np.where(defined, spread, 1))
+    return np.where(defined, total(x, y) - sum_x * sum_y / pairs, np.nan) / np.sqrt(
+        np.where(defined, spread, 1)
+    )
 
 
 def strongest_lag(correlation: Array) -> tuple[float, float]:

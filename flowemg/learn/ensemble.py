@@ -39,7 +39,9 @@ def load_models(names: Sequence[str], stored: Stored, inputs: int, outputs: int,
     standard = Standard.load(stored, inputs)
     members = [_load(name, stored.part(name), len(standard.columns), outputs) for name in names]
     if not classes:
-        return _Estimates(standard, members, stored.numbers("offset", outputs), stored.numbers("gain", outputs))
+        return _Estimates(
+            standard, members, stored.numbers("offset", outputs), stored.numbers("gain", outputs)
+        )
     if len(members) == 1 and isinstance(only := members[0], Affine):  # a whole decision in one kernel call
         return Affine(Stored(standard.absorbed(only.weights, only.bias, inputs)), inputs, outputs)
     return _Votes(standard, members, [MODELS[name].votes for name in names])
@@ -75,14 +77,18 @@ def _train(name: str, x: Array, y: np.ndarray, settings: Mapping[str, Any], tell
         else:
             tell(f"while training {name}: {warning.message}")
     if not all(np.isfinite(array).all() for array in arrays.values() if array.dtype.kind == "f"):
-        raise FlowemgError(f"training {name} gave no finite result.", fix="Give more data, or try another model.")
+        raise FlowemgError(
+            f"training {name} gave no finite result.", fix="Give more data, or try another model."
+        )
     return arrays
 
 
 def _thinned(groups: Indices, share: float) -> Indices:
     """An even `share` of the rows of each group, and one at least."""
     members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-    picks = [rows[np.linspace(0, len(rows) - 1, math.ceil(share * len(rows))).astype(int)] for rows in members]
+    picks = [
+        rows[np.linspace(0, len(rows) - 1, math.ceil(share * len(rows))).astype(int)] for rows in members
+    ]
     return np.sort(np.concatenate(picks))
 
 

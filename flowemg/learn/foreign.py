@@ -65,5 +65,7 @@ def _opened(data: bytes, trusted: list[str]) -> Any:
     import skops.io
     from sklearn.exceptions import InconsistentVersionWarning
 
-    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):  # said once, by unpack
+    with warnings.catch_warnings(
+        action="ignore", category=InconsistentVersionWarning
+    ):  # said once, by unpack
         return skops.io.loads(data, trusted=trusted)

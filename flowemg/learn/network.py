@@ -55,7 +55,9 @@ def train_mlp_classifier(
     return network_arrays([*layers, (scores["weights"], scores["bias"])], "relu")
 
 
-def train_mlp_regressor(x: Array, y: Array, *, hidden: Hidden, alpha: float, epochs: int, seed: int) -> Learned:
+def train_mlp_regressor(
+    x: Array, y: Array, *, hidden: Hidden, alpha: float, epochs: int, seed: int
+) -> Learned:
     """Rectified linear units under a linear layer."""
     from sklearn.neural_network import MLPRegressor
 

@@ -20,7 +20,11 @@ def test_two_rules_blend_as_takagi_and_sugeno_define():
 
 def test_the_gradient_of_the_premises_agrees_with_finite_differences():
     random = np.random.default_rng(0)
-    x, y, premises = random.normal(size=(40, 2)), random.normal(size=(40, 2)), random.normal(0, 0.3, (2, 3, 2))
+    x, y, premises = (
+        random.normal(size=(40, 2)),
+        random.normal(size=(40, 2)),
+        random.normal(0, 0.3, (2, 3, 2)),
+    )
     rules = Rules.fitted(premises[0], np.exp(premises[1]), x, y, 0.1)
 
     def half_error(flat):
@@ -40,7 +44,9 @@ def test_moving_the_premises_improves_on_least_squares_alone():
 
 def test_it_classifies():
     new, truth = clusters(seed=1)
-    assert (answer(trained(Classifier(model="anfis"), labelled(*clusters())), new)[:, 0] == truth).mean() > 0.88
+    assert (
+        answer(trained(Classifier(model="anfis"), labelled(*clusters())), new)[:, 0] == truth
+    ).mean() > 0.88
 
 
 def test_more_rules_than_rows_are_refused():

@@ -86,9 +86,14 @@ def test_a_regressor_estimates_as_scikit_learn_does(settings, reference, targets
 
 
 def test_a_list_of_models_gives_the_mean_of_their_answers():
-    for kind, names, port in [(Classifier, ["lda", "knn"], "probabilities"), (Regressor, ["ridge", "knn"], "")]:
+    for kind, names, port in [
+        (Classifier, ["lda", "knn"], "probabilities"),
+        (Regressor, ["ridge", "knn"], ""),
+    ]:
         x, examples = problem(kind)
-        together, *alone = [answer(trained(kind(model=model), examples), x, port) for model in [names, *names]]
+        together, *alone = [
+            answer(trained(kind(model=model), examples), x, port) for model in [names, *names]
+        ]
         np.testing.assert_allclose(together, np.mean(alone, axis=0), atol=1e-10)
 
 

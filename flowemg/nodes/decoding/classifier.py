@@ -34,7 +34,9 @@ Name = Literal[
 def decision_spec(spec: Spec, learned: Learned) -> Spec:
     """The decisions made from `spec`, among the classes that were learned, if any have been."""
     classes = Stored(learned).texts("classes") if learned else ()
-    return spec.columns(("label", "confidence"), content="decisions").replace(kind="decisions", classes=classes)
+    return spec.columns(("label", "confidence"), content="decisions").replace(
+        kind="decisions", classes=classes
+    )
 
 
 class Classifier(Learner):

@@ -62,7 +62,9 @@ class ElectromechanicalDelay(Node):
         if len(reference) < 4 * self._most:
             self.warn(f"the input is too short for a delay: it must be 4 times longest ({self.longest}).")
             return None
-        lags, sizes = np.array([strongest_lag(lagged_correlation(x, reference, self._most)) for x in muscles]).T
+        lags, sizes = np.array(
+            [strongest_lag(lagged_correlation(x, reference, self._most)) for x in muscles]
+        ).T
         if unclear := [name for name, lag in zip(self._spec.channels, lags, strict=True) if np.isnan(lag)]:
             self.warn(f"the correlation has no peak within {self.longest} for {listing(unclear)}.")
         delays = lags / self._spec.rate + self._added

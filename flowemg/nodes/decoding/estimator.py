@@ -43,7 +43,9 @@ class Estimator(Node, abstract=True):
         blank = self.build()
         if not isinstance(blank, BaseEstimator) or not (is_classifier(blank) or is_regressor(blank)):
             cause = f"build returned {blank!r:.80}, which is not a scikit-learn classifier or regressor."
-            raise FlowemgError(cause, fix="Return an instance, such as SVC(), or a pipeline that ends in one.")
+            raise FlowemgError(
+                cause, fix="Return an instance, such as SVC(), or a pipeline that ends in one."
+            )
         self._decides, self._lead = is_classifier(blank), self.lead.seconds(spec.rate)
         if self._decides and self.lead:
             self.warn("lead has no effect on a classifier.")

@@ -26,7 +26,9 @@ def require_few_features(spec: Spec) -> None:
     """Refuse an input so wide that a covariance matrix of it would take minutes."""
     if spec.width > MAX_FEATURES:
         cause = f"its input has {spec.width:,} columns; the limit is {MAX_FEATURES:,}."
-        raise ParameterError(cause, fix="Use fewer features or channels, or a select_features node before it.")
+        raise ParameterError(
+            cause, fix="Use fewer features or channels, or a select_features node before it."
+        )
 
 
 def account_for(node: Node, rows: Rows) -> None:
@@ -95,7 +97,9 @@ class Learner(Node, abstract=True):
         learned = train_models(self._names, rows, vars(self), self.warn)
         used = set(learned["columns"].tolist())
         if constant := [name for i, name in enumerate(self._columns) if i not in used]:
-            self.warn(f"{listing(constant, 4)} never varied in training and will be ignored. Is a channel dead?")
+            self.warn(
+                f"{listing(constant, 4)} never varied in training and will be ignored. Is a channel dead?"
+            )
         return learned
 
     def _load(self, outputs: int) -> "Predictor":

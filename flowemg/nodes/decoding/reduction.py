@@ -45,11 +45,15 @@ class Pca(Node):
         from flowemg.learn.affine import Affine
 
         if self.components and self.variance:
-            raise ParameterError("it has both components and variance.", parameter="variance", fix="Keep one.")
+            raise ParameterError(
+                "it has both components and variance.", parameter="variance", fix="Keep one."
+            )
         require_few_features(spec)
         self._count = min(self.components or spec.width, spec.width)
         if self.learned:
-            self._projection = Affine(Stored(self.learned), spec.width, self._count if self.components else None)
+            self._projection = Affine(
+                Stored(self.learned), spec.width, self._count if self.components else None
+            )
             self._count = len(self._projection.bias)
         same_unit = len(set(spec.units)) == 1 and not (self.standardise or self.whiten)
         return spec.columns([f"pc{n + 1}" for n in range(self._count)], spec.units[0] if same_unit else "")

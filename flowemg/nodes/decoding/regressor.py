@@ -95,7 +95,12 @@ class Regressor(Learner):
         rows = valued_rows(examples, [self._aims(example, lead) for example in examples])
         for name in np.array(target.channels)[np.ptp(rows.y[:, : target.width], axis=0) == 0]:
             self.warn(f"the target {name} never varied in training, so its estimate is constant.")
-        return {"targets": np.array(names), "units": np.array(units), "lead": np.array(lead), **self._train(rows)}
+        return {
+            "targets": np.array(names),
+            "units": np.array(units),
+            "lead": np.array(lead),
+            **self._train(rows),
+        }
 
     def _aims(self, example: Example, lead: float) -> Array:
         assert example.target
@@ -104,7 +109,9 @@ class Regressor(Learner):
         return np.hstack([values, self._slopes(example.target, times)]) if self.velocity else values
 
     def _slopes(self, target: Target, times: Array) -> Array:
-        return smoothed(target, times, self.target_cutoff or min(_VELOCITY_CUTOFF, 0.4 * target.signal.rate))[1]
+        return smoothed(target, times, self.target_cutoff or min(_VELOCITY_CUTOFF, 0.4 * target.signal.rate))[
+            1
+        ]
 
     def truth(self, target: Target, columns: Sequence[str]) -> Target:
         """What to score a sink with these columns against: the target, or its velocity where they ask for it."""

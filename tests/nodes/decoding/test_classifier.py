@@ -19,7 +19,13 @@ LONG_WAY = ["lda", "qda", "svm", "knn", "extra_trees", "lm_network", "anfis"]
 
 def test_classes_are_in_natural_order():
     assert natural_order(["10", "2", "-1", "0.5", "-3"]) == ["-3", "-1", "0.5", "2", "10"]
-    assert natural_order(["grip10", "Open", "grip2", "1.2.3", "-"]) == ["1.2.3", "-", "grip2", "grip10", "Open"]
+    assert natural_order(["grip10", "Open", "grip2", "1.2.3", "-"]) == [
+        "1.2.3",
+        "-",
+        "grip2",
+        "grip10",
+        "Open",
+    ]
     node = trained(Classifier(), labelled(X, np.array([10, 2, 5])[Y]))
     assert node.spec["output"].classes == node.spec["probabilities"].channels == ("2", "5", "10")
     assert np.median(answer(node, X[Y == 0])[:, 0]) == 2
@@ -115,7 +121,7 @@ def test_every_kind_of_model_keeps_the_contract():
 
 def test_a_saved_model_gives_the_same_bits_without_importing_scikit_learn(tmp_path):
     graph = chain({"type": "classifier", "model": LONG_WAY, "trees": 3, "hidden": 3, "epochs": 5})
-    graph.fit([Signal(X[Y == k], 20) for k in range(3)], labels=["a", "b", "c"]).save(tmp_path / "m.flowemg")
+    graph.fit([Signal(X[k == Y], 20) for k in range(3)], labels=["a", "b", "c"]).save(tmp_path / "m.flowemg")
     np.save(tmp_path / "x.npy", X)
     script = (
         "import sys, numpy as np, flowemg; model, x, out = sys.argv[1:]\n"

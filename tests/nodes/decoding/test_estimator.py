@@ -63,7 +63,7 @@ def test_a_regressor_gives_estimates_a_lead_ahead(around):
 def test_a_saved_estimator_opens_only_once_its_type_is_trusted(around, tmp_path, monkeypatch):
     around(Threshold)
     path, signal = tmp_path / "own.flowemg", Signal(X, 20)
-    graph = chain({"type": "own"}).fit([Signal(X[Y == k], 20) for k in (0, 1)], labels=["a", "b"])
+    graph = chain({"type": "own"}).fit([Signal(X[k == Y], 20) for k in (0, 1)], labels=["a", "b"])
     expected = graph.run(signal)["out"].labels
     graph.save(path)
     monkeypatch.setattr(foreign, "_packed_here", set())  # as in a new process

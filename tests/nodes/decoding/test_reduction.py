@@ -15,7 +15,9 @@ LABELS = np.repeat([0, 1, 2], 100)
 # Noise, a strong feature, its near copy, a weaker one that says something else, and a dead one.
 NOISE = RANDOM.normal(size=(300, 4))
 STRONG = 3 * (LABELS == 0) + NOISE[:, 1]
-COLUMNS = np.c_[NOISE[:, 0], STRONG, STRONG + 0.4 * NOISE[:, 2], 2.2 * (LABELS == 1) + NOISE[:, 3], 0 * STRONG]
+COLUMNS = np.c_[
+    NOISE[:, 0], STRONG, STRONG + 0.4 * NOISE[:, 2], 2.2 * (LABELS == 1) + NOISE[:, 3], 0 * STRONG
+]
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,9 @@ def test_smoothing_is_a_first_order_filter_and_counts_as_delay():
     raw = answer(trained(Regressor(), valued(x, y)), x)
     node = trained(Regressor(smoothing="200 ms"), valued(x, y))
     kept = np.exp(-1 / (0.2 * RATE))
-    np.testing.assert_allclose(answer(node, x), raw[0] + lfilter([1 - kept], [1, -kept], raw - raw[0], axis=0))
+    np.testing.assert_allclose(
+        answer(node, x), raw[0] + lfilter([1 - kept], [1, -kept], raw - raw[0], axis=0)
+    )
     assert node.spec.delay == pytest.approx(0.2)
 
 
