@@ -1,0 +1,1 @@
+"""Streaming filters, whose output does not depend on how the input is cut, and their design."""

@@ -1,0 +1,69 @@
+"""Means over a sliding window, at a fixed cost per sample and with no drift."""
+
+from typing import Literal
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.dsp.kernel import kernel
+from flowemg.dsp.lanes import LANES, load, magnitude, padded, root, spread, store
+
+Average = Literal["mean", "mav", "rms"]
+_MEAN, _MAV, _RMS = range(3)
+_CODES = {"mean": _MEAN, "mav": _MAV, "rms": _RMS}
+
+
+class MovingMean:
+    """The mean, mean absolute value or RMS of the last `length` samples, or of all while there are fewer.
+
+    A NaN shows for exactly one window.
+    """
+
+    def __init__(self, length: int, width: int, average: Average = "mean") -> None:
+        self._code = _CODES[average]
+        self._sums = np.zeros((length + 2, padded(width)))
+        self._position = 0
+
+    def __call__(self, x: Array) -> Array:
+        y = np.empty(x.shape)
+        _slide(self._code, self._sums, self._position, x, y)
+        self._position += len(x)
+        return y
+
+
+def centred_mean(x: Array, length: int, average: Average = "mean") -> Array:
+    """Like `MovingMean`, with the window centred on each sample and cut short at both ends."""
+    ahead = (length - 1) // 2
+    y = MovingMean(length, x.shape[1], average)(np.vstack((x, np.zeros((ahead, x.shape[1])))))[ahead:]
+    # The last windows took in some of the added zeros.
+    zeros = np.arange(max(ahead - len(x), 0), ahead) + 1
+    taken = np.minimum(len(x) + zeros, length)
+    excess = (taken / (taken - zeros))[:, None]
+    y[len(y) - len(zeros) :] *= np.sqrt(excess) if average == "rms" else excess
+    return y
+
+
+@kernel
+def _slide(code: int, sums: Array, position: int, x: Array, y: Array) -> None:
+    """Time is cut into laps of one window, so a window is the tail of one lap and the head of the next.
+
+    Before the current slot, `sums` holds this lap's terms; after it, the last lap's sums from each slot to
+    its end; then a row of zeros, and the sum of the head. Nothing is ever subtracted (van Herk 1992).
+    """
+    length = len(sums) - 2
+    for c in range(0, x.shape[1], LANES):
+        head, slot = load(sums, length + 1, c), position % length
+        for t in range(len(x)):
+            term = load(x, t, c)
+            if code != _MEAN:
+                term = term * term if code == _RMS else magnitude(term)
+            store(sums, slot, c, term)
+            head, slot = head + term, slot + 1
+            mean = (head + load(sums, slot, c)) / min(position + t + 1, length)
+            store(y, t, c, root(mean) if code == _RMS else mean)
+            if slot == length:
+                head, tail, slot = spread(0.0), spread(0.0), 0
+                for row in range(length - 1, 0, -1):
+                    tail = tail + load(sums, row, c)
+                    store(sums, row, c, tail)
+        store(sums, length + 1, c, head)
