@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from flowemg.io.reading import read
     from flowemg.io.writing import write
     from flowemg.nodes.decoding.estimator import Estimator
+    from flowemg.study.evaluation import evaluate, sweep
 
 # Each name is imported on first use, so that `import flowemg` and `flowemg --help` are instant.
 _HOMES = {
@@ -44,6 +45,7 @@ _HOMES = {
     "io.reading": ["read"],
     "io.writing": ["write"],
     "nodes.decoding.estimator": ["Estimator"],
+    "study.evaluation": ["evaluate", "sweep"],
 }
 
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]

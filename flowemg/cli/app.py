@@ -17,6 +17,7 @@ COMMANDS = {
     "Graphs": ["check", "run", "train", "graphs", "nodes"],
     "Recordings": ["info", "quality"],
     "Live": ["streams", "record", "replay"],
+    "Studies": ["evaluate", "sweep"],
 }
 
 

@@ -56,6 +56,9 @@ Length = Annotated[
 Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", help="Processes to use; -1 for every core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Work on this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Resume = Annotated[
+    bool, Option("--resume", help="In a finished output folder, redo only what has changed since.")
+]
 Force = Annotated[bool, Option("--force", help="Overwrite existing results.")]
 
 

@@ -1,12 +1,20 @@
 """`flowemg run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from flowemg.cli import live_options, options, terminal
 from flowemg.core.errors import FlowemgError
+
+if TYPE_CHECKING:
+    from flowemg.graph.graph import Graph
+    from flowemg.study.inputs import Item
+    from flowemg.study.running import RunOptions
+    from flowemg.study.workers import Workers
+
+_FAILURES_SHOWN = 20
 
 
 def run(
@@ -30,17 +38,21 @@ def run(
     calibration: options.Calibration = None,
     settings: options.Settings = None,
     duration: options.Length = None,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     nodes: options.Nodes = None,
     trust: options.Trust = None,
     recording: live_options.Record = None,
     wait: live_options.Wait = None,
     local: live_options.Local = False,
     as_json: options.Json = False,
+    resume: options.Resume = False,
     force: options.Force = False,
 ) -> None:
     """Run a graph or a model on recordings, or live."""
     from flowemg.study.inputs import Reading, assign, find_items, is_live
     from flowemg.study.running import RunOptions, run_item
+    from flowemg.study.workers import Workers
 
     loaded = options.load_graph(graph, settings, nodes, trust)
     chosen = RunOptions(
@@ -55,13 +67,46 @@ def run(
         return
     if not (output or to):
         raise FlowemgError("there is nowhere to put the results.", fix="Add -o DIR, or --to SINK=FILE.")
-    (item,) = find_items(loaded._definition, inputs or [], calibration)
+    items = find_items(loaded._definition, inputs or [], calibration)
+    if len(items) > 1:
+        _run_batch(loaded, items, output, chosen, Workers(jobs, cluster), resume=resume, as_json=as_json)
+        return
     with terminal.progress("Running") as progress:
-        record = run_item(loaded, item, output, chosen, progress=progress)
+        record = run_item(loaded, items[0], output, chosen, progress=progress)
+    places = [place for own in record["outputs"].values() for place in own]
+    if as_json:
+        terminal.print_json(record)
+    elif "-" not in places:
+        for path in [place for place in places if isinstance(place, Path)]:
+            print(terminal.printable(str(path)))
+
+
+def _run_batch(
+    graph: "Graph",
+    items: "list[Item]",
+    output: Path | None,
+    chosen: "RunOptions",
+    workers: "Workers",
+    *,
+    resume: bool,
+    as_json: bool,
+) -> None:
+    from flowemg.study.batch import SUMMARY, run_batch
+
+    if output is None:
+        raise FlowemgError(f"there are {len(items)} inputs, and each needs a folder.", fix="Add -o DIR.")
+    with terminal.progress("Running") as progress:
+        record = run_batch(graph, items, output, chosen, workers, resume=resume, progress=progress)
+    failed, kept = (
+        record["failed"],
+        f", {record['reused']} of them up to date already" * bool(record["reused"]),
+    )
     if as_json:
         terminal.print_json(record)
     else:
-        for path in [
-            place for places in record["outputs"].values() for place in places if isinstance(place, Path)
-        ]:
-            print(terminal.printable(str(path)))
+        print(terminal.printable(f"{output / SUMMARY}: {len(items) - len(failed)} inputs done{kept}"))
+    for failure in failed[:_FAILURES_SHOWN]:
+        terminal.say(failure["error"])
+    if failed:
+        fix = f"{output / SUMMARY} lists them. Mend them and give the same command; the rest is kept."
+        raise FlowemgError(f"{len(failed)} of {len(items)} inputs failed.", fix=fix)

@@ -72,6 +72,16 @@ def confusion_scores(labels: Sequence[str], confusion: np.ndarray) -> Metrics:
     }
 
 
+def pooled_scores(confusions: Sequence[Metrics]) -> Metrics:
+    """The scores of the sum of several groups' `confusion` entries, whose labels may differ."""
+    labels = list(natural_order(list({label for confusion in confusions for label in confusion["labels"]})))
+    total = np.zeros((len(labels), len(labels) + 1), int)
+    for confusion in confusions:
+        rows = [labels.index(label) for label in confusion["labels"]]
+        total[np.ix_(rows, [*rows, -1])] += np.column_stack([confusion["matrix"], confusion["none"]])
+    return confusion_scores(labels, total)
+
+
 def estimate_scores(truth: Array, estimate: Array, ranges: Array, names: Sequence[str]) -> Metrics:
     """Scores of (row, target) estimates, each target's and their mean. Rows with no estimate are counted."""
     per_target = {}

@@ -7,21 +7,24 @@ from typing import Any
 
 from flowemg.core.errors import FlowemgWarning
 
+Heard = dict[str, type[FlowemgWarning]]
+
 
 @contextlib.contextmanager
-def overheard(*, show: bool = True) -> Iterator[list[str]]:
+def overheard(*, show: bool = True) -> Iterator[Heard]:
     """Lists each distinct flowemg warning as it is given. With `show`, the user gets it as well."""
-    heard: list[str] = []
+    heard: Heard = {}
     with warnings.catch_warnings():
         warnings.simplefilter("always", FlowemgWarning)
         usual = warnings.showwarning
 
         def listen(message: Any, category: type[Warning], *where: Any) -> None:
-            ours = issubclass(category, FlowemgWarning)
-            if not ours or (show and str(message) not in heard):
+            if not issubclass(category, FlowemgWarning):
                 usual(message, category, *where)
-            if ours and str(message) not in heard:
-                heard.append(str(message))
+            elif str(message) not in heard:
+                heard[str(message)] = category
+                if show:
+                    usual(message, category, *where)
 
         warnings.showwarning = listen  # type: ignore[assignment]
         yield heard

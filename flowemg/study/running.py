@@ -38,14 +38,15 @@ def run_item(
     progress: Progress = lambda done, total: None,
     observe: Callable[[dict[str, Any]], object] = lambda outputs: None,
     extra: Callable[[], dict[str, Any]] | None = None,
+    quiet: bool = False,
 ) -> dict[str, Any]:
     """Stream a recording through the graph in bounded memory, and return what `run.json` holds.
 
     `observe` sees each piece of output. `extra` adds to the record; it marks one of a batch, whose `--to`
-    files go in its own folder.
+    files go in its own folder. With `quiet`, warnings go in the record alone.
     """
     places = routes(graph._definition, folder, options.to, inside=extra is not None)
-    with Results(places, folder, force=options.force) as results, overheard() as heard:
+    with Results(places, folder, force=options.force) as results, overheard(show=not quiet) as heard:
         (trial,) = open_trials(graph._definition, [item], options.reading, truth=False)
         if options.duration is not None:
             trial.feeds = {name: _cut(feed, options.duration) for name, feed in trial.feeds.items()}
@@ -62,7 +63,7 @@ def run_item(
             progress(stream._intake.signals[name].next, feed.samples)
         hand_on(stream.close())
         record = provenance(graph) | {"inputs": input_hashes(item), "fields": dict(item.fields)}
-        record |= stream.report() | {"warnings": heard} | (extra() if extra else {})
+        record |= stream.report() | {"warnings": list(heard)} | (extra() if extra else {})
         results.finish(record)
     return record | {"outputs": places}
 

@@ -159,6 +159,11 @@ def seconds(trial: Trial) -> float:
     return count / rate if first is None else float(last - first) + 1 / rate
 
 
+def least_repetitions(portions: Sequence[Portion]) -> int:
+    """How often the rarest label is repeated."""
+    return min(Counter(label for p in portions for label, _, _ in _repetitions(p)).values(), default=0)
+
+
 def _values(portions: Sequence[Portion], field: str) -> list[str]:
     return sorted({portion.trial.fields[field] for portion in portions}, key=natural_key)
 

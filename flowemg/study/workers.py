@@ -1,15 +1,17 @@
 """Running tasks here, on local cores or on a Dask cluster, with the same code and results."""
 
+import contextlib
 import itertools
 import os
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from flowemg.core.errors import FlowemgError, warn
-from flowemg.study.messages import overheard
+from flowemg.study.messages import Heard, overheard
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -34,29 +36,40 @@ class Workers:
         """About how many tasks it takes to keep them busy."""
         return 16 if self.cluster else self.jobs if self.jobs > 0 else os.cpu_count() or 1
 
-    def map(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[tuple[int, _Result]]:
-        """Each task's position and result, as they finish. Warnings and errors surface here."""
+    def stream(
+        self, work: Callable[[_Task], Iterable[_Result]], tasks: Sequence[_Task]
+    ) -> Iterator[tuple[int, _Result]]:
+        """All that each task yields, with the task's position, in any order. Warnings and errors surface here."""
         if not self.cluster and min(self.count, len(tasks)) <= 1:
-            yield from ((index, work(task)) for index, task in enumerate(tasks))
+            yield from ((index, result) for index, task in enumerate(tasks) for result in work(task))
             return
         said: set[str] = set()
-        for index, result, heard in (self._on_cluster if self.cluster else self._on_cores)(work, tasks):
-            for message in [message for message in heard if message not in said]:
-                said.add(message)
-                warn(message)
-            if isinstance(result, FlowemgError):
-                raise result
-            yield index, result
+        with contextlib.closing(
+            (self._on_cluster if self.cluster else self._on_cores)(work, tasks)
+        ) as attempts:
+            for index, results, heard in attempts:
+                for message, category in [warning for warning in heard.items() if warning[0] not in said]:
+                    said.add(message)
+                    warn(message, category)
+                if isinstance(results, FlowemgError):
+                    raise results
+                yield from ((index, result) for result in results)
 
-    def _on_cores(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def _on_cores(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Generator[Any, None, None]:
         import joblib
 
         parallel = joblib.Parallel(
             min(self.count, len(tasks)), return_as="generator_unordered", max_nbytes=None
         )
-        yield from parallel(joblib.delayed(_attempt)(work, index, task) for index, task in enumerate(tasks))
+        attempts = parallel(joblib.delayed(_attempt)(work, index, task) for index, task in enumerate(tasks))
+        try:
+            for attempt in attempts:  # noqa: UP028 (the closing below must come first)
+                yield attempt
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # after an error, joblib counts the tasks it drops
+                attempts.close()
 
-    def _on_cluster(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    def _on_cluster(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Generator[Any, None, None]:
         try:
             import cloudpickle
             import distributed
@@ -90,9 +103,9 @@ def _unpacked(packed: bytes) -> Any:
         return _attempt(*pickle.loads(packed))
 
 
-def _attempt(work: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any, list[str]]:
+def _attempt(work: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any, Heard]:
     with overheard(show=False) as heard:
         try:
-            return index, work(task), heard
+            return index, list(work(task)), heard
         except FlowemgError as error:
             return index, error, heard
