@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flowemg.core.errors import FlowemgWarning
+from flowemg.core.errors import FlowemgError, FlowemgWarning
 from flowemg.core.events import Events
 from flowemg.core.node import Node
 from flowemg.core.parameters import dump_parameters
@@ -49,25 +49,30 @@ def check_node(
     - be the same, bit for bit, on a second run and however the input is cut, also across a gap;
     - come without error for empty, flat, clipped and NaN input, and recover after a NaN.
     """
-    graph = _graph_around(node, params, after)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FlowemgWarning)
-        clean, events = _bursts(rate, channels, seed=0)
-        _train(graph, rate, channels)
-        expected = _run(graph, clean, events)
-        _require_same(
-            expected, _run(graph, clean, events), "a second run differs; does reset() clear all state?"
-        )
-        _run(graph, Signal(clean.data[:0], rate), Events())
+    try:
+        with warnings.catch_warnings(action="ignore", category=FlowemgWarning):
+            _check(_graph_around(node, params, after), rate, channels)
+    except FlowemgError as error:
+        raise AssertionError(str(error)) from error
 
-        rough, gapped = _spoilt(clean)
-        for signal, what in ((clean, "clean"), (rough, "flat, clipped and NaN"), (gapped, "gapped")):
-            whole = expected if signal is clean else _run(graph, signal, events)
-            _require_same(
-                whole, _run(graph, signal, events, cut=True), f"{what} input gives another result in chunks"
-            )
-            if signal is rough:
-                _require_recovery(expected, whole)
+
+def _check(graph: Graph, rate: float, channels: int) -> None:
+    clean, events = _bursts(rate, channels, seed=0)
+    _train(graph, rate, channels)
+    for step in graph._bench().plan(as_trial(graph._definition, clean), graph._knowledge).steps.values():
+        assert not (step.future and hasattr(step.node, "_function")), step.future
+    expected = _run(graph, clean, events)
+    _require_same(expected, _run(graph, clean, events), "a second run differs; does reset() clear all state?")
+    _run(graph, Signal(clean.data[:0], rate), Events())
+
+    rough, gapped = _spoilt(clean)
+    for signal, what in ((clean, "clean"), (rough, "flat, clipped and NaN"), (gapped, "gapped")):
+        whole = expected if signal is clean else _run(graph, signal, events)
+        _require_same(
+            whole, _run(graph, signal, events, cut=True), f"{what} input gives another result in chunks"
+        )
+        if signal is rough:
+            _require_recovery(expected, whole)
 
 
 def _graph_around(

@@ -1,10 +1,13 @@
 """Settings for every test: LSL stays on loopback, and property tests are seeded."""
 
+import functools
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.commands import in_process
 
 ROOT = Path(__file__).resolve().parent.parent
 LSL_CONFIG = ROOT / "flowemg" / "io" / "loopback.cfg"
@@ -30,3 +33,10 @@ def data():
     if not folder.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the public recordings are not in {folder}")
     return folder
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty working directory; gives its `code`, `out`, `err` and `json`."""
+    monkeypatch.chdir(tmp_path)
+    return functools.partial(in_process, capsys)

@@ -1,0 +1,44 @@
+# Each target sets up what it needs in .venv, so a fresh clone needs only Python 3.11 or later.
+
+PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := .venv/$(SCRIPTS)
+
+.PHONY: demo test lint bench docs
+
+demo: .venv/installed
+	$(BIN)/flowemg demo --force
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-dev .venv-peers/installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/installed
+	cd docs && ../$(BIN)/python -X utf8 -m flowemg nodes --markdown > nodes.md
+
+# uv installs the same packages as pip, in a fraction of the time.
+.venv/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	@echo > $@
+
+.venv/installed: pyproject.toml | .venv/uv
+	$(BIN)/uv pip install --quiet --python .venv --editable .
+	@echo > $@
+
+.venv/installed-dev: pyproject.toml | .venv/uv
+	$(BIN)/uv pip install --quiet --python .venv --editable ".[dev]"
+	@echo > $@
+
+# LibEMG needs an older NumPy than flowemg, so the peers live apart.
+.venv-peers/installed: benchmarks/peers/requirements.txt | .venv/uv
+	$(PYTHON) -m venv .venv-peers
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-peers --requirements $<
+	@echo > $@
