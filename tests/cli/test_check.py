@@ -1,0 +1,90 @@
+import json
+from pathlib import Path
+
+import jsonschema
+import pytest
+from ruamel.yaml import YAML
+
+from flowemg.graph.document import shipped_graphs
+from tests.study.recordings import write_graph
+
+FAULTY = """\
+flowemg: 1
+nodes:
+  emg:    {type: source}
+  band:   {type: bandpass, low: 20 Hz, high: 450 Hz, oder: 4}
+  again:  {type: bandpass, low: 20 Hz, high: 450 Hz}
+  rect:   {type: rectfy}
+  smooth: {type: lowpass, cutoff: 5 Hz, zero_phase: true}
+  mav:    {type: features, use: [mav]}
+  mav:    {type: sink}
+  cut:    {type: window, input: rect, length: 200}
+  a:      {type: rectify, input: b}
+  b:      {type: rectify, input: a}
+  out:    {type: sink, input: smoth}
+"""
+
+
+def test_check_reports_every_fault_at_once_with_its_line(cli):
+    Path("bad.yaml").write_text(FAULTY)
+    done = cli("check", "bad.yaml", "--rate", 200, "--live")
+    expected = [
+        ("bad.yaml:4: node 'band': there is no parameter 'oder'", "Did you mean 'order'?"),
+        ("bad.yaml:5: node 'again': high is 450 Hz", "Try: --set again.high=90Hz"),
+        ("bad.yaml:6: node 'rect': there is no node type 'rectfy'", "Did you mean 'rectify'?"),
+        ("bad.yaml:7: node 'smooth': it needs the future", "zero_phase"),
+        ("bad.yaml:8: node 'mav': it needs windows", "Put a window node before it"),
+        ("bad.yaml:9: duplicate key 'mav'", "Rename"),
+        ("bad.yaml:10: node 'cut': length: 200 has no unit", "200 ms"),
+        ("bad.yaml:11: node 'a': there is a cycle: a -> b -> a", "one way"),
+        ("bad.yaml:13: node 'out': its input 'smoth' is not a node", "Did you mean 'smooth'?"),
+    ]
+    lines = done.err.splitlines()
+    assert (done.code, done.out, len(lines)) == (2, "", 2 * len(expected))
+    for (cause, fix), first, second in zip(expected, lines[::2], lines[1::2], strict=True):
+        assert first.startswith(cause)
+        assert fix in second
+
+
+def test_check_works_out_each_wire_for_an_input(cli):
+    rows = {row["node"]: row for row in cli("check", "hudgins", "sim:rate=1259,channels=3", "--json").json["nodes"]}
+    assert (rows["band"]["rate"], rows["band"]["unit"]) == (1259, "mV")
+    assert (rows["windows"]["shape"], rows["windows"]["notes"]) == ("3 x 252", "length = 252 samples; step = 63 samples")
+    assert (rows["features"]["channels"], rows["features"]["rate"]) == (12, 1259 / 63)
+    assert rows["windows"]["delay"] - rows["band"]["delay"] == pytest.approx(251 / 2 / 1259)
+
+
+def test_with_no_rate_check_assumes_none_but_still_finds_what_it_can(cli):
+    done = cli("check", write_graph("b: {type: bandpass, high: 5 kHz}", "out: {type: sink}"))
+    assert done.code == 0
+    assert "--rate" in done.err and "Hz" not in done.out
+    assert "needs windows" in cli("check", write_graph("f: {type: features, use: mav}", "out: {type: sink}")).err
+
+
+def test_check_warns_of_a_delay_over_300_ms(cli):
+    assert "lags the muscle" not in cli("check", "hudgins", "--rate", 1000).err
+    assert "lags the muscle by 4" in cli("check", "hudgins", "--rate", 1000, "--set", "window=800ms").err
+
+
+def test_the_diagram_keeps_names_as_text(cli):
+    done = cli("check", write_graph("'a\"]<b>': {type: rectify}", "out: {type: sink}"), "--rate", 100, "--mermaid")
+    assert done.out.startswith("flowchart TD")
+    assert 'n1["a#34;#93;#60;b#62;<br/>rectify"]' in done.out
+    assert 'n0 -->|"100 Hz, 8"| n1' in done.out
+
+
+def test_the_schema_accepts_the_shipped_graphs_and_refuses_a_typo(cli):
+    validator = jsonschema.Draft7Validator(json.loads(cli("nodes", "--schema").out))
+    validator.check_schema(validator.schema)
+    for path in shipped_graphs().values():
+        validator.validate(YAML(typ="safe").load(path))
+    assert not validator.is_valid({"flowemg": 1, "nodes": {"b": {"type": "bandpass", "oder": 4}}})
+    assert not validator.is_valid({"flowemg": 1, "nodes": {"b": {"type": "bandpass", "order": "four"}}})
+
+
+def test_every_built_in_type_and_parameter_is_documented(cli):
+    for node in cli("nodes", "--json").json:
+        assert node["summary"], node["type"]
+        for name, parameter in node["parameters"].items():
+            assert parameter["description"], f"{node['type']}.{name}"
+    assert "Did you mean 'bandpass'" in cli("nodes", "bandpas").err
