@@ -62,7 +62,7 @@ def labelled_rows(examples: Sequence[Example]) -> Rows:
 
 def valued_rows(examples: Sequence[Example], values: Sequence[Array]) -> Rows:
     """The finite rows whose target values, one array for each example, are all known."""
-    return Rows(*_usable(examples, values, [np.isfinite(value).all(axis=1) for value in values]))
+    return Rows(*_usable(examples, values, [_finite(value) for value in values]))
 
 
 def finite_rows(examples: Sequence[Example]) -> Rows:
@@ -81,6 +81,10 @@ def holds_classes(examples: Sequence[Example]) -> bool:
     return signals[0].spec.width == 1 and len(values) <= _FEW and bool((values == values.round()).all())
 
 
+def _finite(rows: Array) -> np.ndarray:
+    return np.asarray(np.isfinite(rows).all(axis=1))
+
+
 def _usable(
     examples: Sequence[Example], truths: Sequence[np.ndarray], known: Sequence[np.ndarray]
 ) -> tuple[Array, np.ndarray, int]:
@@ -89,7 +93,7 @@ def _usable(
         cause = f"none of its {rows:,} training rows has a label or target." if rows else ""
         raise FlowemgError(cause or "the training data is too short to give it any rows.", fix=_MORE_DATA)
     blocks = [example.block.data for example in examples]
-    usable = [mask & np.isfinite(data).all(axis=1) for data, mask in zip(blocks, known, strict=True)]
+    usable = [mask & _finite(data) for data, mask in zip(blocks, known, strict=True)]
     x = np.concatenate([data[mask] for data, mask in zip(blocks, usable, strict=True)])
     if not len(x):
         cause = f"all of its {total:,} training rows hold NaN."

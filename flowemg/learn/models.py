@@ -76,7 +76,7 @@ MODELS = {
         _coded(radial.train_kernel_ridge),
         radial.train_kernel_ridge,
         compares=True,
-        most_rows=4_000,
+        most_rows=100_000,
     ),
     "knn": Model(
         "k nearest neighbours",

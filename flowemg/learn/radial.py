@@ -13,6 +13,9 @@ from flowemg.learn.affine import weigh
 from flowemg.learn.predictor import MARGIN, Predictor, finite
 from flowemg.learn.stored import Indices, Stored
 
+_POINTS = 1000
+_ROUNDING = 1e-13
+
 
 def train_svc(x: Array, y: Indices, *, c: float, gamma: float) -> Learned:
     """One machine for each class against all others, with both sides weighted equally."""
@@ -32,12 +35,27 @@ def train_svr(x: Array, y: Array, *, c: float, gamma: float, epsilon: float) -> 
 
 
 def train_kernel_ridge(x: Array, y: Array, *, alpha: float, gamma: float) -> Learned:
-    """Kernel ridge regression, which is also the mean of a Gaussian process with noise `alpha`."""
-    from sklearn.kernel_ridge import KernelRidge
+    """Kernel ridge regression, which is also the mean of a Gaussian process with noise `alpha`.
 
-    mean = y.mean(axis=0)
-    model = KernelRidge(alpha=alpha, kernel="rbf", gamma=gamma / x.shape[1]).fit(x, y - mean)
-    return {"points": x.T, "weights": model.dual_coef_, "bias": mean, "gamma": np.array(model.gamma)}
+    Every row is fitted, but only some evenly spaced ones carry a kernel (subset of regressors), which keeps
+    the time of a live step bounded. With K between rows and points, and P among the points, it solves
+    (K'K + alpha P) w = K'y. That is exact where every row is a point.
+    """
+    from sklearn.metrics.pairwise import rbf_kernel
+
+    mean, gamma = y.mean(axis=0), gamma / x.shape[1]
+    points = x[np.linspace(0, len(x) - 1, min(len(x), _POINTS)).round().astype(int)]
+    # In the basis that whitens P, the problem is plain ridge regression, and well conditioned.
+    variances, directions = np.linalg.eigh(rbf_kernel(points, gamma=gamma))
+    real = variances > _ROUNDING * variances[-1]
+    basis = directions[:, real] / np.sqrt(variances[real])
+    normal, moment = alpha * np.eye(basis.shape[1]), np.zeros((basis.shape[1], y.shape[1]))
+    for first in range(0, len(x), _POINTS):
+        design = rbf_kernel(x[first : first + _POINTS], points, gamma=gamma) @ basis
+        normal += design.T @ design
+        moment += design.T @ (y[first : first + _POINTS] - mean)
+    weights = basis @ np.linalg.solve(normal, moment)
+    return {"points": points.T, "weights": weights, "bias": mean, "gamma": np.array(gamma)}
 
 
 def _merged(x: Array, machines: Sequence[Any], gain: float) -> Learned:
@@ -45,7 +63,7 @@ def _merged(x: Array, machines: Sequence[Any], gain: float) -> Learned:
     weights = np.zeros((len(x), len(machines)))
     for k, machine in enumerate(machines):
         weights[machine.support_, k] = machine.dual_coef_[0]
-    used = weights.any(axis=1)
+    used = np.count_nonzero(weights, axis=1) > 0
     used[0] = True  # a target that never leaves the tube has no support vector
     return {
         "points": x[used].T,

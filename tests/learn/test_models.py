@@ -152,3 +152,11 @@ def test_rows_past_a_models_limit_are_thinned_without_losing_a_rare_class():
     node = trained(Classifier(model="knn", neighbours=1), labelled(x, y))
     assert node._warnings == ["knn was trained on 100,001 evenly spaced rows of the 102,016."]
     assert answer(node, x[-1:])[0, 0] == 2
+
+
+def test_kernel_ridge_on_a_subset_of_points_stays_close_to_the_full_solution():
+    (x, y), (new, _) = surface(rows=2200), surface(seed=1)
+    node = trained(Regressor(model="kernel_ridge", alpha=0.1), valued(x, y))
+    expected = KernelRidge(0.1, kernel="rbf").fit(z_scores(x, x), z_scores(y, y)).predict(z_scores(new, x))
+    assert node.learned["kernel_ridge.points"].shape == (4, 1000)
+    np.testing.assert_allclose(z_scores(answer(node, new), y), expected, atol=2e-3)

@@ -1,6 +1,6 @@
 """What the classifier and the regressor share: the parameters of the models, and their training."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -71,7 +71,7 @@ class Learner(Node, abstract=True):
     """Starts the random numbers, so that a training can be repeated exactly."""
 
     _learns_classes = False
-    _general = ("model", "seed")
+    _general: ClassVar[tuple[str, ...]] = ("model", "seed")
     """The parameters that hold whatever the model."""
 
     def _prepare(self, spec: Spec) -> None:
