@@ -15,7 +15,7 @@ from flowemg.core.version import __version__
 # Each command is the function of that name in the module of that name.
 COMMANDS = {
     "Graphs": ["check", "run", "train", "graphs", "nodes"],
-    "Recordings": ["info", "quality"],
+    "Recordings": ["info", "convert", "quality"],
     "Live": ["streams", "record", "replay"],
     "Studies": ["evaluate", "sweep"],
 }

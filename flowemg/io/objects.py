@@ -25,7 +25,9 @@ def open_object(source: Any) -> Contents:
     if hasattr(source, "lazy") or hasattr(source, "iloc"):
         from flowemg.io.binary.parquet import frame_contents
 
-        return frame_contents("DataFrame", (source if hasattr(source, "lazy") else _polars(source)).lazy(), {})
+        return frame_contents(
+            "DataFrame", (source if hasattr(source, "lazy") else _polars(source)).lazy(), {}
+        )
     if isinstance(source, Mapping):
         return array_contents("arrays", source)
     if not isinstance(source, np.ndarray | list | tuple):
@@ -53,16 +55,23 @@ def _polars(frame: Any) -> Any:
         elif values.dtype.kind in "mM":
             found[name] = values.to_numpy(f"{values.dtype.kind}8[ns]")
         else:
-            found[name] = pl.Series([None if gone else str(v) for v, gone in zip(values, values.isna(), strict=True)])
+            found[name] = pl.Series(
+                [None if gone else str(v) for v, gone in zip(values, values.isna(), strict=True)]
+            )
     return pl.DataFrame(found)
 
 
 def _raw(raw: Any) -> Contents:
     kinds = raw.get_channel_types()
-    units = ["V" if c["unit"] == _VOLT and kind != "stim" else "" for c, kind in zip(raw.info["chs"], kinds, strict=True)]
+    units = [
+        "V" if c["unit"] == _VOLT and kind != "stim" else ""
+        for c, kind in zip(raw.info["chs"], kinds, strict=True)
+    ]
     track = held_track("data", float(raw.info["sfreq"]), raw.ch_names, units, raw.get_data().T)
     triggers = {name for name, kind in zip(track.channels, kinds, strict=True) if kind == "stim"}
     marks = raw.annotations
     labels = [str(label) for label in marks.description]
     events = Events(marks.onset - raw.first_time, labels, channel="annotations", duration=marks.duration)
-    return complete(Contents("MNE Raw", [dataclasses.replace(track, auxiliary=track.auxiliary | triggers)], events))
+    return complete(
+        Contents("MNE Raw", [dataclasses.replace(track, auxiliary=track.auxiliary | triggers)], events)
+    )

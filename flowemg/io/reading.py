@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from flowemg.core.channels import Choice
 from flowemg.core.errors import FlowemgError, did_you_mean, warn
@@ -15,16 +16,23 @@ from flowemg.io.selection import Selected
 from flowemg.io.text import open_text
 
 
-def read(path: str | Path, *, rate: float | str | None = None, channels: Choice | None = None) -> Recording:
+def read(
+    path: str | Path | Any, *, rate: float | str | None = None, channels: Choice | None = None
+) -> Recording:
     """Read a recording: one `Signal` per rate or stream, the most EMG-like first, and its events.
 
     The format is found from the content, and values stay in the file's units. `rate` is for files that
     give none. `channels` takes names, patterns such as `EMG*`, or positions such as `index:0-3`.
     `FILE#NAME` reads one stream or array. Label columns become events; times count from the first
-    sample of the first signal.
+    sample of the first signal. In place of a file it takes an array of (time, channel), a dictionary of
+    arrays, a pandas or polars DataFrame, or an MNE `Raw`.
     """
-    place = os.fspath(path)
-    contents = open_contents(path)
+    if isinstance(path, str | os.PathLike):
+        place, contents = os.fspath(path), open_contents(os.fspath(path))
+    else:
+        from flowemg.io.objects import open_object
+
+        place, contents = f"the {type(path).__name__}", open_object(path)
     if channels is not None:
         chosen = choose_channels(contents, channels, place)
     else:

@@ -32,10 +32,12 @@ def open_binary(path: Path) -> Contents | None:
     if not (known := _recognise(path)):
         return None
     module, name = known
-    reader = importlib.import_module(f"flowemg.io.binary.{module}").open_recording
-    with _plain_errors(path, name), warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        contents: Contents = reader(path)
+        reader = importlib.import_module(f"flowemg.io.binary.{module}").open_recording
+        caught.clear()  # what a library says as it is imported is not about this file
+        with _plain_errors(path, name):
+            contents: Contents = reader(path)
     doubts = [w for w in caught if issubclass(w.category, UserWarning | RuntimeWarning)]
     contents.warnings += dict.fromkeys(
         str(w.message) if w.category is FlowemgWarning else f"the {name} library says: {w.message}"

@@ -80,7 +80,9 @@ def _groups(signals: list[Slab], contents: Contents) -> dict[str, list[Slab]]:
         alone = slab.width > 1 or slab.name.isdigit()
         vectors.setdefault(slab.path if alone else (slab.group, slab.rows), []).append(slab)
         if slab.channel is not None and slab.channel < slab.time:
-            contents.notes.append(f"'{slab.path}' is taken as {slab.width} channels of {slab.rows:,} samples.")
+            contents.notes.append(
+                f"'{slab.path}' is taken as {slab.width} channels of {slab.rows:,} samples."
+            )
     for members in vectors.values():
         name = members[0].path if len(members) == 1 else members[0].group or "data"
         groups[members[0].path if name in groups else name] = members
@@ -100,7 +102,9 @@ def _beside(signal: Slab, extras: list[Slab], signals: list[Slab]) -> list[Slab]
     ]
 
 
-def _grid(name: str, members: list[Slab], beside: list[Slab], variables: Variables, contents: Contents) -> Grid:
+def _grid(
+    name: str, members: list[Slab], beside: list[Slab], variables: Variables, contents: Contents
+) -> Grid:
     times = [slab for slab in beside if is_time(slab.name)][:1]
     slabs = [*times, *members, *(slab for slab in beside if not is_time(slab.name))]
     columns: list[Column] = []
@@ -125,14 +129,20 @@ def _grid(name: str, members: list[Slab], beside: list[Slab], variables: Variabl
         return data if len(only) == data.shape[1] else data.take(places, axis=1)
 
     rate, source = variables.rate(members[0].path) or (None, "")
-    if rate and not variables.own and (note := f"The rate of {rate:g} Hz is from '{source}'.") not in contents.notes:
+    if (
+        rate
+        and not variables.own
+        and (note := f"The rate of {rate:g} Hz is from '{source}'.") not in contents.notes
+    ):
         contents.notes.append(note)
     return Grid(name, columns, members[0].rows, read, rate, labels, variables.own)
 
 
 def _columns(slab: Slab, variables: Variables, *, alone: bool) -> list[Column]:
     channel_names(slab.width)  # refuses too many
-    names = variables.names(slab.path, slab.width) if alone or slab.path + "/label" in variables.values else None
+    names = (
+        variables.names(slab.path, slab.width) if alone or slab.path + "/label" in variables.values else None
+    )
     if names is None and slab.width == 1:
         own_name = "" if alone and _PLAIN_NAMES.fullmatch(slab.name) else slab.name
         names = [sibling_name(slab) if slab.trial else own_name]

@@ -14,7 +14,12 @@ from flowemg.io.contents import Contents, Track
 
 _BLOCK = 512
 _INTEL, _DEC = 84, 85
-_POINT_KINDS = {"ANGLES": "ANGLE_UNITS", "FORCES": "FORCE_UNITS", "MOMENTS": "MOMENT_UNITS", "POWERS": "POWER_UNITS"}
+_POINT_KINDS = {
+    "ANGLES": "ANGLE_UNITS",
+    "FORCES": "FORCE_UNITS",
+    "MOMENTS": "MOMENT_UNITS",
+    "POWERS": "POWER_UNITS",
+}
 
 
 def open_recording(path: Path) -> Contents:
@@ -62,7 +67,10 @@ def _values(group: Any, key: str) -> list[Any]:
 
 def _texts(group: Any, key: str, count: int) -> list[str]:
     # ezc3d hands over bytes that are not UTF-8, such as the micro sign of Latin-1, as surrogates.
-    texts = ["".join(chr(ord(c) - 0xDC00) if "\udc80" <= c <= "\udcff" else c for c in str(v)) for v in _values(group, key)]
+    texts = [
+        "".join(chr(ord(c) - 0xDC00) if "\udc80" <= c <= "\udcff" else c for c in str(v))
+        for v in _values(group, key)
+    ]
     return [text.strip() for text in texts[:count]] + [""] * (count - len(texts))
 
 

@@ -29,10 +29,14 @@ def open_recording(path: Path) -> Contents:
     start = float(np.nan_to_num(onsets[0]))
     discontinuous = header.format.endswith("+D")
     if discontinuous and np.isnan(onsets).any():
-        raise FlowemgError("it is discontinuous, but a record does not give its time.", fix="Export it again.")
+        raise FlowemgError(
+            "it is discontinuous, but a record does not give its time.", fix="Export it again."
+        )
     signals = [c for c in header.channels if not c.annotations and c.samples and header.seconds]
     groups: dict[int, dict[str, Channel]] = {}
-    for name, channel in zip(channel_names([c.label for c in signals]) if signals else (), signals, strict=True):
+    for name, channel in zip(
+        channel_names([c.label for c in signals]) if signals else (), signals, strict=True
+    ):
         groups.setdefault(channel.samples, {})[name] = channel
     tracks = []
     for samples, members in groups.items():
@@ -69,7 +73,9 @@ def _chunks(
         data += offsets
         kept, stamps = length - first * samples, None
         if onsets is not None:
-            stamps = (onsets[first : first + len(raw), None] + within * header.seconds / samples).ravel()[:kept]
+            stamps = (onsets[first : first + len(raw), None] + within * header.seconds / samples).ravel()[
+                :kept
+            ]
         yield Chunk(data[:kept], stamps)
 
 
@@ -84,7 +90,9 @@ def _digits(raw: np.ndarray, size: int) -> np.ndarray:
 
 def _annotations(path: Path, header: EdfHeader) -> tuple[Array, Events]:
     """The time of each record, NaN where it gives none, and the events."""
-    spans = [(c.first * header.size, (c.first + c.samples) * header.size) for c in header.channels if c.annotations]
+    spans = [
+        (c.first * header.size, (c.first + c.samples) * header.size) for c in header.channels if c.annotations
+    ]
     onsets, times, durations, labels = np.full(header.records, np.nan), [], [], []
     for first, raw in _records(path, header) if spans else ():
         for number, record in enumerate(raw, first):

@@ -57,7 +57,9 @@ def read_header(path: Path, warnings: list[str]) -> EdfHeader:
         seconds = _number(general[244:252], "duration of a record")
         count = int(_number(general[252:256], "number of signals"))
         if count < 1 or length != 256 * (count + 1) or seconds < 0:
-            raise _malformed(f"it gives {count} signals, {length} bytes of header and records of {seconds:g} s")
+            raise _malformed(
+                f"it gives {count} signals, {length} bytes of header and records of {seconds:g} s"
+            )
         fields = [[file.read(width) for _ in range(count)] for width in _SIGNAL_FIELDS]
     size, kind = (3, "BDF") if general[0] == 255 else (2, "EDF")
     if (available := path.stat().st_size - length) < 0:
@@ -71,7 +73,9 @@ def read_header(path: Path, warnings: list[str]) -> EdfHeader:
         fate = "it was cut short, and is read as far as it goes" if records < claimed else "all are read"
         warnings.append(f"the header claims {claimed:,} records, but the file has {records:,}: {fate}.")
     elif claimed <= 0:
-        warnings.append(f"the recording was not closed in good order; its {records:,} whole records are read.")
+        warnings.append(
+            f"the recording was not closed in good order; its {records:,} whole records are read."
+        )
     variant = re.match(rb"[EB]DF(\+[CD])", general[192:236])
     own = re.search(rb" flowemg samples=(\d+)", general[88:168])
     name = kind + (variant[1].decode() if variant else "")

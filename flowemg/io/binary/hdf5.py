@@ -26,7 +26,9 @@ _BEST_COMPRESSION = 1100  # deflate's limit is 1032 to 1
 def open_recording(path: Path) -> Contents:
     with h5py.File(path, "r") as file:
         items = [file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
-        devices = [i for i in items if isinstance(i, h5py.Group) and "raw" in i and "sampling rate" in i.attrs]
+        devices = [
+            i for i in items if isinstance(i, h5py.Group) and "raw" in i and "sampling rate" in i.attrs
+        ]
         if devices:
             return _opensignals(path, devices)
         tree = _attributes("", file)
@@ -68,7 +70,9 @@ def _opensignals(path: Path, devices: list[h5py.Group]) -> Contents:
     contents = Contents("OpenSignals HDF5", [])
     with_emg = []
     for device in devices:
-        datasets = [(name, item) for group in ("raw", "digital") for name, item in device.get(group, {}).items()]
+        datasets = [
+            (name, item) for group in ("raw", "digital") for name, item in device.get(group, {}).items()
+        ]
         datasets.sort(key=lambda pair: (not pair[0].startswith("channel"), len(pair[0]), pair[0]))
         columns, sensors = [], {}
         for name, dataset in datasets:
@@ -79,7 +83,9 @@ def _opensignals(path: Path, devices: list[h5py.Group]) -> Contents:
                 columns.append(Column(name, role="sequence" if name == "nSeq" else "auxiliary"))
         slabs = [Slab(name, stored(path, dataset), 0) for name, dataset in datasets]
         rate, rows = float(device.attrs["sampling rate"]), slabs[0].rows if slabs else 0
-        tracks = grid_tracks(Grid(device.name[1:], columns, rows, functools.partial(_side_by_side, slabs), rate), contents)
+        tracks = grid_tracks(
+            Grid(device.name[1:], columns, rows, functools.partial(_side_by_side, slabs), rate), contents
+        )
         contents.notes.append(f"The sensors are {', '.join(f'{n}: {s}' for n, s in sensors.items())}.")
         if any(emg_likeness(sensor, "") == 2 for sensor in sensors.values()):
             with_emg += tracks

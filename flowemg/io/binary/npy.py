@@ -51,7 +51,9 @@ def _archive(path: Path) -> Contents:
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
     old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        file
+    )
     if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size - file.tell():
         cause = f"its header claims an array of shape {shape}, more than its {size:,} bytes hold."
         raise FlowemgError(cause, fix="Save or copy it again.")

@@ -46,7 +46,9 @@ def frame_contents(format_name: str, frame: pl.LazyFrame, own: dict[str, Any]) -
         numbers.append(values.cast(pl.Float64).alias(str(len(columns))))
         columns.append(column)
     if left:
-        contents.warnings.append(f"these columns hold neither numbers nor labels, and are left out: {listing(left)}.")
+        contents.warnings.append(
+            f"these columns hold neither numbers nor labels, and are left out: {listing(left)}."
+        )
     if own:
         require_known_layout(own["flowemg"], own["kind"])
         for column, name, unit in zip(columns[1:], own["channels"], own["units"], strict=True):

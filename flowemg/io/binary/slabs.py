@@ -71,7 +71,12 @@ def orient(path: str, variables: Variables) -> Slab:
     if not others:
         return Slab(path, value, time)
     names = variables.names(path, *(value.shape[axis] for axis in others))
-    if not names and len(others) == 1 and value.shape[time] < 512 and variables.names(path, value.shape[time]):
+    if (
+        not names
+        and len(others) == 1
+        and value.shape[time] < 512
+        and variables.names(path, value.shape[time])
+    ):
         return Slab(path, value, others[0], time)
     named = [axis for axis in others if names and value.shape[axis] == len(names)]
     return Slab(path, value, time, (named or others)[0])
@@ -103,7 +108,9 @@ def trials(slabs: list[Slab], notes: list[str]) -> dict[str, list[Slab]]:
         axis, channel = (spare[0], first.channel) if spare else (first.channel or 0, None)
         count = first.value.shape[axis]
         if len(found) + count > MAX_CHANNELS:
-            raise FlowemgError(f"it has more than {MAX_CHANNELS:,} trials.", fix="Split it into several files.")
+            raise FlowemgError(
+                f"it has more than {MAX_CHANNELS:,} trials.", fix="Split it into several files."
+            )
         notes.append(f"'{stem}' is taken as {count} trials of {first.rows:,} samples.")
         for n in range(count):
             found[f"{stem}/{n + 1}"] = [replace(slab, channel=channel, trial=(axis, n)) for slab in members]

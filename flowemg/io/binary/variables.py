@@ -51,7 +51,8 @@ def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Value]]:
     elif (array := np.asarray(value)).dtype.names:
         yield from flatten({name: array[name] for name in array.dtype.names}, path)
     elif array.dtype.kind in "SU":
-        yield path, np.char.strip(np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array)
+        text = np.char.decode(array, errors="replace") if array.dtype.kind == "S" else array
+        yield path, np.asarray(np.char.strip(text))
     elif array.dtype.kind in "fiub":
         yield path, array
 
@@ -130,7 +131,9 @@ class Variables:
         `fs_emg` describe `emg` alone.
         """
         if pattern not in self._matches:
-            named = re.compile(rf"(?:{pattern})(?:hz)?|(?P<before>.+?)(?:{pattern})|(?:{pattern})(?P<after>.+)")
+            named = re.compile(
+                rf"(?:{pattern})(?:hz)?|(?P<before>.+?)(?:{pattern})|(?:{pattern})(?P<after>.+)"
+            )
             found = ((path, named.fullmatch(_bare(path))) for path in self.values)
             self._matches[pattern] = [(path, m["before"] or m["after"] or "") for path, m in found if m]
         fitting = [(path, owner) for path, owner in self._matches[pattern] if owner in ("", _bare(array))]

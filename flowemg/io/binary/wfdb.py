@@ -41,7 +41,9 @@ def open_recording(path: Path) -> Contents:
 def _require_samples(folder: Path, header: wfdb.Record) -> None:
     for name, coding in dict(zip(header.file_name or (), header.fmt or (), strict=True)).items():
         if not (folder / name).is_file():
-            raise FlowemgError(f"its samples are in '{name}', which is missing.", fix="Put it beside the header.")
+            raise FlowemgError(
+                f"its samples are in '{name}', which is missing.", fix="Put it beside the header."
+            )
         # No format without compression takes less than a byte for a sample.
         if coding not in _COMPRESSED and (header.sig_len or 0) > (folder / name).stat().st_size:
             cause = f"the header claims {header.sig_len:,} samples, more than '{name}' holds."
@@ -50,5 +52,7 @@ def _require_samples(folder: Path, header: wfdb.Record) -> None:
 
 def _annotations(record_name: str, rate: float) -> Events:
     marks = wfdb.rdann(record_name, "atr")
-    labels = [note.strip("\0 ") or str(symbol) for symbol, note in zip(marks.symbol, marks.aux_note, strict=True)]
+    labels = [
+        note.strip("\0 ") or str(symbol) for symbol, note in zip(marks.symbol, marks.aux_note, strict=True)
+    ]
     return Events(marks.sample / (marks.fs or rate), labels, channel="annotations")

@@ -55,9 +55,13 @@ def _track(name: str, header: Header, values: np.ndarray, stamps: np.ndarray, co
     steady = steps[steps < 20 * steps.mean()] if len(steps) > 100 else steps[:0]
     if steady.sum() > 0 and abs(steady.mean() * header.rate - 1) > 0.02:
         stated = f"{header.rate:g} Hz, which is used" if header.rate else "no rate"
-        contents.warnings.append(f"'{name}' states {stated}; its stamps give about {1 / steady.mean():.4g} Hz.")
+        contents.warnings.append(
+            f"'{name}' states {stated}; its stamps give about {1 / steady.mean():.4g} Hz."
+        )
     start = float(stamps[0])
-    track = held_track(name, header.rate or None, header.channels, header.units, values, start=start, stamps=stamps)
+    track = held_track(
+        name, header.rate or None, header.channels, header.units, values, start=start, stamps=stamps
+    )
     return dataclasses.replace(track, auxiliary=frozenset(header.auxiliary))
 
 
@@ -69,7 +73,9 @@ def _load(path: Path, contents: Contents) -> list[dict[str, Any]]:
         spans = list(_whole_chunks(raw))
         if lost := len(raw) - sum(stop - start for start, stop in spans):
             what = "was cut short" if len(spans) == 1 else "is damaged"
-            contents.warnings.append(f"the file {what}: {lost:,} bytes are not whole chunks, and are left out.")
+            contents.warnings.append(
+                f"the file {what}: {lost:,} bytes are not whole chunks, and are left out."
+            )
         source = io.BytesIO(b"".join(raw[start:stop] for start, stop in spans)) if lost else str(path)
     # flowemg's own stamps are on one clock already, and a replay needs them to the last bit.
     with _logged(contents.warnings):

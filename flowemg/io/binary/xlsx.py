@@ -43,7 +43,9 @@ def open_recording(path: Path) -> Contents:
         sheets.append((len(text), sheet))
         for track in sheet.tracks:
             name = title if len(sheet.tracks) == 1 else f"{title}/{track.name}"
-            contents.tracks.append(dataclasses.replace(track, name=name, chunks=_passing_on(track, sheet, contents)))
+            contents.tracks.append(
+                dataclasses.replace(track, name=name, chunks=_passing_on(track, sheet, contents))
+            )
         contents.notes += [f"{title}: {note}" for note in sheet.notes]
     # A fault in the largest sheet must not let a sheet of notes pass for the recording.
     size, fault = max(faults, key=lambda pair: pair[0], default=(0, None))

@@ -1,6 +1,8 @@
 """HDF5, in flowemg's layout."""
 
 import contextlib
+import functools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,7 +24,7 @@ def writer(temporary: Path, job: Job) -> Iterator[Write]:
         for name, values in described(job).items():
             _store(file, name, values)
         if job.sampled:
-            yield _appender(file, job.spec.width)
+            yield functools.partial(_append, file)
         else:
             batches: list[Output] = []
             yield batches.append
@@ -30,18 +32,16 @@ def writer(temporary: Path, job: Job) -> Iterator[Write]:
                 _store(file, f"columns/{safe_name(name)}", values)
 
 
-def _appender(file: h5py.File, width: int) -> Write:
-    rows = _CHUNK_VALUES // width + 1
-    data = file.create_dataset("data", (0, width), "f8", maxshape=(None, width), chunks=(rows, width))
-    time = file.create_dataset("time", (0,), "f8", maxshape=(None,), chunks=(_CHUNK_VALUES // 4,))
-
-    def append(signal: Signal) -> None:
-        for dataset, values in ((data, signal.data), (time, signal.times)):
-            first = len(dataset)
-            dataset.resize(first + len(values), axis=0)
-            dataset[first:] = values
-
-    return append
+def _append(file: h5py.File, signal: Signal) -> None:
+    for name, values in (("data", signal.data), ("time", signal.times)):
+        row = values.shape[1:]
+        if name not in file:
+            rows = max(min(_CHUNK_VALUES // math.prod(row), len(values)), 1)
+            file.create_dataset(name, (0, *row), "f8", maxshape=(None, *row), chunks=(rows, *row))
+        dataset = file[name]
+        first = len(dataset)
+        dataset.resize(first + len(values), axis=0)
+        dataset[first:] = values
 
 
 def _store(file: h5py.File, name: str, values: np.ndarray) -> None:
