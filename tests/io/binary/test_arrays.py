@@ -52,7 +52,7 @@ def test_vectors_are_channels_and_time_gives_rate_and_gaps(save):
     (signal,) = recording.signals
     assert (signal.rate, signal.channels) == (1000, ("biceps", "triceps"))
     np.testing.assert_allclose(signal.times, times)
-    assert "100 samples are missing" in said
+    assert "1 gap" in said
 
 
 def test_ninapro_labels_are_the_target_and_no_rate_is_assumed(save):
