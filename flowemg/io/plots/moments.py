@@ -88,7 +88,7 @@ class Raster(Picture):
         channels, labels = (list(dict.fromkeys(part)) for part in zip(*keys, strict=True))
         rows = [np.array(self._rows[key]) for key in keys]
         seconds, time_label = style.time_axis(max(spans.max() for spans in rows))
-        figure, grid = style.panels(1, height=0.28 * len(keys))
+        figure, grid = style.panels(1, height=0.3 * len(keys) + 0.4)
         axes = grid[0, 0]
         for row, (key, spans) in enumerate(zip(keys, rows, strict=True)):
             _bars(axes, row, spans / seconds, style.colour(labels.index(key[1])))

@@ -65,7 +65,8 @@ class Spectrum(Picture):
         scales = [(values, style.labelled(self.spec.content, unit))]
         if self.spec.content == "spectrum":
             scales = [(values, style.labelled("Power density", unit))]
-            scales.append((_decibels(values, 70)[0], _decibel_label(unit)))
+            levels, top = _decibels(values, 90)
+            scales.append((np.where(levels > top - 89.9, levels, np.nan), _decibel_label(unit)))
         figure, grid = style.panels(len(scales), height=2.8)
         for axes, (scaled, label) in zip(grid.flat, scales, strict=True):
             if len(names) <= _LINES:

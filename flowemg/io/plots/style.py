@@ -63,7 +63,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 def panels(rows: int, columns: int = 1, *, height: float = 1.3, **options: Any) -> tuple[Figure, np.ndarray]:
     """A figure and its (row, column) array of styled axes, each about `height` inches high."""
-    figure = new_figure(max(rows * height + 1.0, 3.4), max(WIDTH, 2.8 * columns))
+    figure = new_figure(rows * height + 1.0, max(WIDTH, 2.8 * columns))
     grid = figure.subplots(rows, columns, squeeze=False, **({"sharex": True} | options))
     for axes in grid.flat:
         tidy(axes)

@@ -38,7 +38,10 @@ class OverTime(Picture):
         edges, self._low, self._high = self._extremes.result()
         seconds, self._time_label = style.time_axis(edges[-1])
         self._edges, self._times = edges / seconds, self._extremes.times() / seconds
-        return self._draw()
+        figure = self._draw()
+        if self.spec.rate:
+            figure.axes[0].set_xlim(self._edges[0], self._edges[-1])
+        return figure
 
     def _draw(self) -> Figure:
         raise NotImplementedError
@@ -65,7 +68,9 @@ class Traces(OverTime):
 
     def _draw(self) -> Figure:
         width = self.spec.width
-        figure, grid = style.panels(width, height=1.0) if width <= _PANELS else style.panels(1, height=10)
+        figure, grid = (
+            style.panels(1, height=10) if width > _PANELS else style.panels(width, height=max(1, 2.4 / width))
+        )
         if width <= _PANELS:
             for column, axes in enumerate(grid.flat):
                 self._trace(axes, column)
@@ -134,7 +139,7 @@ class Modes(OverTime):
 
     def _draw(self) -> Figure:
         channels, modes = self.spec.axes
-        across = self._first(range(len(channels.values)), 8, "channels")
+        across = self._first(range(len(channels.values)), 12, "channels")
         down = self._first(range(len(modes.values)), 25, f"{modes.name}s")
         figure, grid = style.panels(len(down), len(across), height=0.9)
         for channel in across:
@@ -144,6 +149,7 @@ class Modes(OverTime):
             grid[-1, channel].set_xlabel(self._time_label)
             for mode in down:
                 self._trace(grid[mode, channel], first + mode)
+                grid[mode, channel].locator_params(nbins=3 if len(across) > 2 else None)
         for mode in down:
             grid[mode, 0].set_ylabel(style.plain(modes.values[mode]), rotation=0, ha="right", va="center")
         return figure

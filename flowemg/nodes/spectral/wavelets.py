@@ -103,8 +103,8 @@ class Dwt(_Banded):
 
     | Port | Gives |
     | --- | --- |
-    | `output` | `<channel>.a3` ...: what each band adds to the signal, at every sample; they sum to the input |
-    | `coefficients` | for windows, a row of `<channel>.a3_0` ...; for a signal, a table with one in each row |
+    | `output` | `<channel>.a3` ...: what each band adds to the signal; they sum to the input |
+    | `coefficients` | for windows, a row of `<channel>.a3_0` ...; for a signal, a table of them |
     | `energy` | the mean square of each band of `output`, a row for each window |
 
     On windows it works live. A signal is transformed whole, offline, each stretch with no gap as one window.
