@@ -15,25 +15,38 @@ Positions = NDArray[np.uint32]  # unsigned, which spares each look-up the test f
 
 MIRRORED = 4
 """Extrema reflected beyond each end: two for each envelope."""
+LANES = 8
 AT, VALUE, LINEAR, SQUARE, CUBE = range(5)
+_ONE = np.uint64(1)
 
 
 @kernel
 def find_turns(x: Array, turns: Positions) -> int:
     """List the extrema and return how many there are. A plateau counts once, at its middle."""
-    start = 1
-    while start < len(x) - 1 and x[start] == x[0]:
-        start += 1
-    rising, count = x[start] > x[0], 0
-    for i in range(start, len(x) - 1):
-        here, after = x[np.uint32(i)], x[np.uint32(i + 1)]
-        if after != here:
-            half = (start + i) >> 1
-            turns[np.uint32(count + 1)] = half + ((start + i) & half & 1)  # ties go to even: no bias
-            count += (after > here) != rising  # not a branch, since EMG turns at random
-            rising, start = after > here, i + 1
-    turns[0], turns[count + 1] = 0, len(x) - 1
-    return count
+    moved = 1
+    while moved < len(x) - 1 and x[moved] == x[0]:
+        moved += 1
+    rising, count, plateaus = x[moved] > x[0], np.uint64(0), False
+    for i in range(np.uint64(moved), np.uint64(len(x) - 1)):  # no branches, since EMG turns at random
+        here, after = x[i], x[i + _ONE]
+        level = after == here
+        up = (after > here) | (level & rising)
+        turns[count + _ONE] = i
+        count += np.uint64(up != rising)
+        rising, plateaus = up, plateaus | level
+    if plateaus:
+        _centre_on_plateaus(x, turns[1 : count + _ONE])
+    turns[0], turns[count + _ONE] = 0, len(x) - 1
+    return np.int64(count)
+
+
+@kernel
+def _centre_on_plateaus(x: Array, turns: Positions) -> None:
+    for k in range(len(turns)):
+        first = last = np.int64(turns[k])
+        while x[first - 1] == x[last]:
+            first -= 1
+        turns[k] = np.rint((first + last) / 2)
 
 
 @kernel
@@ -114,16 +127,16 @@ def _end_row(outer: float, inner: float, chord: float, inner_chord: float, knots
 
 
 @kernel
-def trace_spline(s: Array, knots: int, starts: Positions, curve: Array) -> None:
-    """The spline at every sample. `starts` must be all zero, and is left so."""
-    piece = np.uint64(0)
-    for k in range(1, knots - 1):
-        if s[k, AT] < len(curve):
-            starts[np.uint32(max(s[k, AT], 0.0))] += 1
-    time = 0.0
-    for i in range(len(curve)):
-        piece += starts[i]
-        starts[i] = 0
-        t = time - s[piece, AT]
-        curve[i] = s[piece, VALUE] + t * (s[piece, LINEAR] + t * (s[piece, SQUARE] + t * s[piece, CUBE]))
-        time += 1.0
+def trace_spline(s: Array, knots: int, curve: Array) -> None:
+    """The spline at every sample. `curve` has `LANES` spare places at its end.
+
+    Each piece is drawn in whole vectors, with no slow remainder; the next covers what ran over.
+    """
+    length = len(curve) - LANES
+    for k in range(knots - 1):
+        at, value, linear, square, cube = s[k, AT], s[k, VALUE], s[k, LINEAR], s[k, SQUARE], s[k, CUBE]
+        start, stop = int(max(at, 0.0)), int(min(s[k + 1, AT] + 1, length))
+        offset = start - at
+        for i in range((stop - start + LANES - 1) & -LANES):
+            t = offset + np.int32(i)
+            curve[np.uint64(start) + np.uint64(i)] = value + t * (linear + t * (square + t * cube))

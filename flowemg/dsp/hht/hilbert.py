@@ -8,6 +8,7 @@ from flowemg.core.blocks import Array
 from flowemg.dsp.kernel import kernel
 
 _LONGEST_MARGIN = 4096
+_FITTED_PERIODS = 2
 
 
 def demodulate(modes: Array, rate: float) -> tuple[Array, Array]:
@@ -32,7 +33,7 @@ def demodulate(modes: Array, rate: float) -> tuple[Array, Array]:
 def _continue_ends(rows: Array, extended: Array) -> None:
     """Let each mode ring on and fade beyond both ends, so that the FFT's circle has no jump in it.
 
-    A tone obeys x[n+1] = c x[n] - x[n-1], with c = 2 cos(w); c is fitted by least squares.
+    A tone obeys x[n+1] = c x[n] - x[n-1], with c = 2 cos(w); c is fitted to the last few periods.
     """
     length, size = rows.shape[1], extended.shape[1]
     margin = min((size - length) // 2, _LONGEST_MARGIN)
@@ -40,20 +41,25 @@ def _continue_ends(rows: Array, extended: Array) -> None:
         x = rows[row]
         for i in range(length):
             extended[row, i] = x[i]
-        product = energy = 0.0
-        for i in range(length - 2):
-            product += x[i + 1] * (x[i] + x[i + 2])
-            energy += x[i + 1] * x[i + 1]
-        if not energy > 0:
-            continue
-        c = min(max(product / energy, -1.99), 2.0)
+        period = 2 * math.pi / max(math.acos(_twice_cosine(x) / 2), 1 / length)
+        near = min(int(_FITTED_PERIODS * period) + 2, length)
+        first, final = _twice_cosine(x[:near]), _twice_cosine(x[length - near :])
         ahead, ahead_last, behind, behind_last = x[-1], x[-2], x[0], x[1]
         for i in range(margin):
-            ahead, ahead_last = c * ahead - ahead_last, ahead
-            behind, behind_last = c * behind - behind_last, behind
+            ahead, ahead_last = final * ahead - ahead_last, ahead
+            behind, behind_last = first * behind - behind_last, behind
             left = 1 - i / margin
             fade = left * left * (3 - 2 * left)
             extended[row, length + i], extended[row, size - 1 - i] = fade * ahead, fade * behind
+
+
+@kernel
+def _twice_cosine(x: Array) -> float:
+    product = energy = 0.0
+    for i in range(len(x) - 2):
+        product += x[i + 1] * (x[i] + x[i + 2])
+        energy += x[i + 1] * x[i + 1]
+    return min(max(product / energy, -1.99), 2.0) if 0 < energy < math.inf else 0.0
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.dsp.hht.envelopes import (
+    LANES,
     MIRRORED,
     VALUE,
     Positions,
@@ -32,22 +33,15 @@ def decompose(signals: Array, imfs: int = IMFS, sifts: int | None = None) -> Arr
     length = signals.shape[-1]
     rows = np.array(signals, np.float64, order="C").reshape(-1, length)
     modes = np.zeros((len(rows), imfs + 1, length))
-    turns, starts = np.zeros((2, length + 2), np.uint32)
+    turns, envelopes = np.empty(length + 2, np.uint32), np.empty((2, length + LANES))
     spline = np.empty((length // 2 + MIRRORED + 2, 5))
-    _decompose(rows, modes, sifts or MOST_SIFTS, sifts is None, turns, starts, spline, np.empty((2, length)))
+    _decompose(rows, modes, sifts or MOST_SIFTS, sifts is None, turns, spline, envelopes)
     return modes.reshape(*signals.shape[:-1], imfs + 1, length)
 
 
 @kernel
 def _decompose(
-    rows: Array,
-    modes: Array,
-    sifts: int,
-    stop_early: bool,
-    turns: Positions,
-    starts: Positions,
-    spline: Array,
-    envelopes: Array,
+    rows: Array, modes: Array, sifts: int, stop_early: bool, turns: Positions, spline: Array, envelopes: Array
 ) -> None:
     """Fill `modes`, which starts as zeros. Each row is worn down to its residue on the way."""
     imfs, length = modes.shape[1] - 1, modes.shape[2]
@@ -63,7 +57,7 @@ def _decompose(
             mode = modes[row, number]
             for i in range(length):
                 mode[i] = rest[i]
-            if not _sift(mode, sifts, stop_early, turns, starts, spline, envelopes):
+            if not _sift(mode, sifts, stop_early, turns, spline, envelopes):
                 mode[:] = 0.0
                 break
             for i in range(length):
@@ -73,15 +67,7 @@ def _decompose(
 
 
 @kernel
-def _sift(
-    x: Array,
-    sifts: int,
-    stop_early: bool,
-    turns: Positions,
-    starts: Positions,
-    spline: Array,
-    envelopes: Array,
-) -> bool:
+def _sift(x: Array, sifts: int, stop_early: bool, turns: Positions, spline: Array, envelopes: Array) -> bool:
     """Take the mean of its envelopes from `x`, again and again. False if it does not oscillate."""
     count = find_turns(x, turns)
     for _ in range(sifts):
@@ -94,7 +80,7 @@ def _sift(
             for k in range(knots):
                 astride &= side * spline[k, VALUE] >= 0
             fit_spline(spline, knots)
-            trace_spline(spline, knots, starts, envelopes[parity])
+            trace_spline(spline, knots, envelopes[parity])
         may_stop = stop_early and astride and _is_settled(x, envelopes)
         for i in range(len(x)):
             x[i] -= 0.5 * (envelopes[0, i] + envelopes[1, i])

@@ -149,7 +149,7 @@ class Modes(OverTime):
             grid[-1, channel].set_xlabel(self._time_label)
             for mode in down:
                 self._trace(grid[mode, channel], first + mode)
-                grid[mode, channel].locator_params(nbins=3 if len(across) > 2 else None)
+                grid[mode, channel].locator_params(nbins=4 if len(across) > 2 else "auto")
         for mode in down:
             grid[mode, 0].set_ylabel(style.plain(modes.values[mode]), rotation=0, ha="right", va="center")
         return figure
