@@ -47,7 +47,7 @@ def test_it_recovers_real_emg_far_better_than_a_high_pass(data, learn):
 def test_chunks_give_the_same_bits_and_every_beat_is_counted():
     ecg, beats = heart(12_000)
     x = ecg + 0.03 * noise(12).data
-    x[9000, 0] = np.nan
+    x[9400, 0] = np.nan  # between two beats
     graph = chain({"type": "remove_ecg"})
     stream = graph.stream(rate=1000, channels=2)
     edges = np.random.default_rng(0).choice([1, 3, 40, 500], 80).cumsum()

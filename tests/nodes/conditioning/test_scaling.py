@@ -46,10 +46,10 @@ def test_normalise_by_the_recording(method, expected):
 def test_percent_mvc_takes_the_best_sustained_effort_of_all_calibrations():
     spiky, strong = np.ones((1000, 2)) * [1, 0], np.ones((1000, 2)) * [4, 0]
     spiky[500, 0] = 50
+    efforts = [flowemg.Signal(spiky, 1000), flowemg.Signal(strong, 1000)]
     graph = chain({"type": "normalise", "method": "mvc", "window": "500 ms"})
     with pytest.warns(flowemg.FlowemgWarning, match="no signal in the calibration recordings for ch2"):
-        graph.fit([], calibration=[flowemg.Signal(spiky, 1000), flowemg.Signal(strong, 1000)])
-        y = graph.run(flowemg.Signal(np.ones((10, 2)), 1000))["out"]
+        y = graph.run(np.ones((10, 2)), rate=1000, calibration=efforts)["out"]
     np.testing.assert_allclose(y.data[0], [25, np.nan])
     assert y.units == ("%MVC", "%MVC")
 
