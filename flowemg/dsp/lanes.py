@@ -37,6 +37,11 @@ def padded(width: int) -> int:
     return -(-width // LANES) * LANES
 
 
+def _primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels, from one that returns its signature and code. Callers omit `typing`."""
+    return intrinsic(definition)
+
+
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     signature = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
@@ -63,7 +68,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
+    @_primitive
     def apply(typing: Any, a: Any, b: Any) -> Any:
         return _operation(getattr(ir.IRBuilder, instruction), Lanes(), a, b)
 
@@ -76,31 +81,31 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-@intrinsic
+@_primitive
 def spread(typing: Any, value: Any) -> Any:
     """One number in every lane."""
     return _operation(lambda builder, vector: vector, Lanes(), value)
 
 
-@intrinsic
+@_primitive
 def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it."""
     return _operation(_llvm("fmuladd"), Lanes(), a, b, c)
 
 
-@intrinsic
+@_primitive
 def magnitude(typing: Any, a: Any) -> Any:
     """The absolute value."""
     return _operation(_llvm("fabs"), Lanes(), a)
 
 
-@intrinsic
+@_primitive
 def root(typing: Any, a: Any) -> Any:
     """The square root."""
     return _operation(_llvm("sqrt"), Lanes(), a)
 
 
-@intrinsic
+@_primitive
 def where_below(typing: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where a < limit, which NaN never is, and `otherwise` in the rest."""
 
@@ -110,7 +115,7 @@ def where_below(typing: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> A
     return _operation(emit, Lanes(), a, limit, then, otherwise)
 
 
-@intrinsic
+@_primitive
 def all_below(typing: Any, a: Any, limit: Any) -> Any:
     """Whether a < limit in every lane."""
 
@@ -134,7 +139,7 @@ def _is_matrix(kind: Any) -> bool:
     return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
 
 
-@intrinsic
+@_primitive
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + LANES], with zeros past the end of the row."""
 
@@ -147,7 +152,7 @@ def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     return (Lanes()(array, types.intp, types.intp), generate) if _is_matrix(array) else None
 
 
-@intrinsic
+@_primitive
 def store(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
     """Write array[row, column : column + LANES], up to the end of the row."""
 

@@ -109,7 +109,7 @@ class Rereference(Node):
         pairs = [[_find(spec, "pairs", side, most=1)[0] for side in pair] for pair in given]
         for pair in pairs:
             self._require_one_unit(spec, pair)
-        self._plus, self._minus = np.array(pairs).T
+        self._plus, self._minus = [a for a, _ in pairs], [b for _, b in pairs]
         names = channel_names([f"{spec.channels[a]}-{spec.channels[b]}" for a, b in pairs])
         self._words = f"the bipolar pairs {listing(names)}"
         return spec.columns(names, [spec.units[c] for c in self._plus])

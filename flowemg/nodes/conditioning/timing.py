@@ -12,6 +12,7 @@ from flowemg.core.quantities import Duration
 from flowemg.core.spec import Spec
 from flowemg.dsp.filters.past import Past
 
+_MOST_LAGS = 1024
 _SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
 
 
@@ -83,13 +84,13 @@ class History(_LookingBack):
     length: Duration
     """How far back the oldest values lie."""
     step: Duration = Duration("1 sample")
-    """The time between the values that are kept."""
+    """The time between the values that are kept: at most 1,024 of each column, and 16,384 in all."""
 
     def setup(self, spec: Spec) -> Spec:
         step = spec.samples(step=self.step)
         self._lags = range(0, spec.samples(least=step, length=self.length) + 1, step)
-        if (width := len(self._lags) * spec.width) > MAX_CHANNELS:
-            cause = f"it would make {width:,} columns; the limit is {MAX_CHANNELS:,}."
+        if len(self._lags) > (most := min(_MOST_LAGS, MAX_CHANNELS // spec.width)):
+            cause = f"it would give {len(self._lags):,} values of each column; the limit here is {most:,}."
             raise ParameterError(cause, parameter="step", fix="Give a longer step or a shorter length.")
         marks = [f".-{1000 * lag / spec.rate:.9g}ms" if lag else "" for lag in self._lags]
         names = [name + mark for mark in marks for name in spec.channels]

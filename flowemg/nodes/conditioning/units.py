@@ -51,7 +51,7 @@ class Units(Node):
     units, such as a joint angle, pass unchanged.
     """
 
-    example = {"to": "uV"}
+    example = {"from": "mV", "to": "uV"}
 
     to: VoltageUnit = "mV"
     """The unit of the output."""
