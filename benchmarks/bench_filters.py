@@ -48,6 +48,7 @@ def _bandpass(channels: int, least: float | None = None) -> Iterator[Row]:
     np.testing.assert_allclose(ours.result, theirs.result, rtol=0, atol=1e-9)
     work = f"Band-pass, {channels} channel{'s' * (channels > 1)}"
     yield race(work, "scipy.signal.sosfilt, in its faster layout", ours, theirs, least=least)
+    yield race(work, "a memory copy into a new array", ours, local(x.copy))
     spare = np.empty_like(x)
     yield race(work, "a memory copy into an existing array", ours, local(lambda: np.copyto(spare, x)))
 
