@@ -20,6 +20,14 @@ _CONFIG = pydantic.ConfigDict(
 )
 
 
+def _several(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+Several = pydantic.BeforeValidator(_several)
+"""Lets a list of names also be written as one name, or as `a, b`."""
+
+
 class InvalidParametersError(FlowemgError):
     """Everything wrong with the parameters of one node."""
 

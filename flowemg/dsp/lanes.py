@@ -2,7 +2,7 @@
 
 A recursive filter cannot be vectorised along time, and a loop over channels keeps its state in memory and
 falls back to scalar code below eight channels. `Lanes` is LLVM's own vector type, which every processor
-supports in some way. It has `+`, `-`, `*` and `/`, and exists only inside kernels.
+supports in some way. It has `+`, `-`, `*`, `/` and comparisons, and exists only inside kernels.
 """
 
 import operator
@@ -12,11 +12,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(1), LANES)
 _INDICES = ir.VectorType(ir.IntType(64), LANES)
 _ALIGNMENT = ir.IntType(32)(8)
 _ZEROS = _VECTOR([0.0] * LANES)
@@ -29,6 +30,14 @@ class Lanes(types.Type):
         super().__init__("Lanes")
 
 
+class Mask(types.Type):
+    """The numba type of a comparison of `Lanes`. It has `&`."""
+
+    def __init__(self) -> None:
+        super().__init__("Mask")
+
+
+register_model(Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
@@ -58,27 +67,45 @@ def _operation(emit: Callable[..., Any], result: Any, *given: Any) -> tuple[Any,
     """The signature and code of `emit(builder, *vectors)`. A float stands for itself in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(v if v.type == _VECTOR else _repeated(builder, v) for v in values))
+        return emit(builder, *(v if v.type in (_VECTOR, _BITS) else _repeated(builder, v) for v in values))
 
-    return result(*(kind if kind == Lanes() else types.float64 for kind in given)), generate
+    return result(*(kind if kind in (Lanes(), Mask()) else types.float64 for kind in given)), generate
 
 
 def _llvm(name: str) -> Callable[..., Any]:
     return lambda builder, *values: _call(builder, f"llvm.{name}.v{LANES}f64", _VECTOR, *values)
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @_primitive
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        return _operation(getattr(ir.IRBuilder, instruction), Lanes(), a, b)
+def _define(symbol: Callable[..., Any], result: types.Type, emit: Callable[..., Any]) -> None:
+    """Teach numba a binary operator, between two vectors or a vector and a plain number."""
+    vectors = (Lanes(), Mask())
+    type_callable(symbol)(lambda context: lambda a, b: result if a in vectors or b in vectors else None)
 
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if Lanes() in (a, b) else None)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (
+            value
+            if kind in vectors
+            else _repeated(builder, context.cast(builder, value, kind, types.float64))
+            for kind, value in zip(signature.args, values, strict=True)
+        )
+        return emit(builder, *operands)
+
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes), (Mask, Mask)):
+        lower_builtin(symbol, *kinds)(generate)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), Lanes(), getattr(ir.IRBuilder, _instruction))
+for _name, _sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
+    _define(getattr(operator, _name), Mask(), lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b))
+_define(operator.iadd, Lanes(), ir.IRBuilder.fadd)
+_define(operator.and_, Mask(), ir.IRBuilder.and_)
+
+
+@_primitive
+def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
+    """As `np.where`. No comparison holds for NaN."""
+    return _operation(ir.IRBuilder.select, Lanes(), mask, then, otherwise)
 
 
 @_primitive
@@ -129,14 +156,20 @@ def all_below(typing: Any, a: Any, limit: Any) -> Any:
 def _locate(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> tuple[Any, Any]:
     """The address of array[row, column], and which lanes from there lie inside the row."""
     array = context.make_array(kind)(context, builder, array)
-    address = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
-    remaining = builder.sub(builder.extract_value(array.shape, 1), column)
+    rows = [row] if kind.ndim == 2 else cgutils.unpack_tuple(builder, row)
+    address = cgutils.get_item_pointer(context, builder, kind, array, [*rows, column])
+    remaining = builder.sub(builder.extract_value(array.shape, kind.ndim - 1), column)
     inside = builder.icmp_signed("<", _INDICES(list(range(LANES))), _repeated(builder, remaining))
     return builder.bitcast(address, _VECTOR.as_pointer()), inside
 
 
-def _is_matrix(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (types.float64, 2, "C")
+def _is_plain(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and (kind.dtype, kind.layout) == (types.float64, "C")
+
+
+def _row_type(kind: Any) -> Any:
+    """With more than two dimensions, a row is a tuple of all the indices but the last."""
+    return types.intp if kind.ndim == 2 else types.UniTuple(types.intp, kind.ndim - 1)
 
 
 @_primitive
@@ -149,7 +182,7 @@ def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
             builder, f"llvm.masked.load.v{LANES}f64.p0", _VECTOR, address, _ALIGNMENT, inside, _ZEROS
         )
 
-    return (Lanes()(array, types.intp, types.intp), generate) if _is_matrix(array) else None
+    return (Lanes()(array, _row_type(array), types.intp), generate) if _is_plain(array) else None
 
 
 @_primitive
@@ -162,4 +195,4 @@ def store(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
         _call(builder, name, ir.VoidType(), values[3], address, _ALIGNMENT, inside)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, types.intp, Lanes()), generate) if _is_matrix(array) else None
+    return (types.none(array, _row_type(array), types.intp, Lanes()), generate) if _is_plain(array) else None

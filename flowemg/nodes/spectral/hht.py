@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from flowemg.core.blocks import Array, Block, Windows
 from flowemg.core.errors import ParameterError
+from flowemg.core.parameters import Several
 from flowemg.core.quantities import Duration, Frequency
 from flowemg.core.spec import Axis, Spec
 from flowemg.dsp.hht import measures
@@ -19,7 +20,7 @@ Measure = Literal["mnif", "hhaf", "wmif", "energy"]
 Measures = Annotated[
     list[Measure],
     Field(min_length=1),
-    BeforeValidator(lambda use: [name.strip() for name in use.split(",")] if isinstance(use, str) else use),
+    Several,
 ]
 
 _PER_MODE = ("wmif", "energy")

@@ -14,6 +14,15 @@ from flowemg.dsp.wavelets import discrete
 from flowemg.nodes.spectral.framed import Framed, squared
 
 
+def require_wavelet(name: str) -> None:
+    """Refuse a `wavelet` parameter that PyWavelets does not know."""
+    import pywt
+
+    if name not in (known := pywt.wavelist(kind="discrete")):
+        cause = f"there is no discrete wavelet '{name}'."
+        raise ParameterError(cause, parameter="wavelet", fix=did_you_mean(name, known))
+
+
 class _Discrete(Framed):
     wavelet: str = "db7"
     """A discrete wavelet of PyWavelets, such as `db4`, `sym5`, `coif3` or `haar`."""
@@ -21,12 +30,8 @@ class _Discrete(Framed):
     """How many times the band is halved."""
 
     def _take(self, spec: Spec) -> None:
-        import pywt
-
         super()._take(spec)
-        if self.wavelet not in (known := pywt.wavelist(kind="discrete")):
-            cause = f"there is no discrete wavelet '{self.wavelet}'."
-            raise ParameterError(cause, parameter="wavelet", fix=did_you_mean(self.wavelet, known))
+        require_wavelet(self.wavelet)
         if not self._whole and spec.length < 2**self.level:
             cause = (
                 f"level {self.level} needs windows of {2**self.level} samples, and they have {spec.length}."

@@ -1,0 +1,1 @@
+"""Autoregressive models of windows: one channel at a time, or all together."""
