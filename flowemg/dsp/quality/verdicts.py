@@ -117,7 +117,7 @@ class _Channel:
             note = "no clear rest and activity: record both; if you did, the muscle is not being picked up"
             return Finding("snr", np.nan, UNKNOWN, note)
         if not self._split.steady:
-            return Finding("snr", self._snr, GOOD, "at least this, since the muscle was never quite still")
+            return Finding("snr", self._snr, GOOD, "the SNR may be higher: the muscle was never quite still")
         fault = "activity is weak against rest: check the electrode's place and contact"
         return _graded("snr", self._snr, _CLEAN_SNR, _USABLE_SNR, fault)
 

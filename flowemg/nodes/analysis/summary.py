@@ -48,8 +48,9 @@ class Summary(Totalled):
 
     def setup(self, spec: Spec, events: Spec | None = None) -> dict[str, Spec]:
         self._plan(spec, events)
-        self._own = [name for name in dict.fromkeys(self.use) if name in _UNITS]
-        self._borrowed = [name for name in self.use if name not in _UNITS]
+        built_in = _UNITS.keys() - self.context.features.keys()
+        self._own = [name for name in dict.fromkeys(self.use) if name in built_in]
+        self._borrowed = [name for name in self.use if name not in built_in]
         self._keeps_samples = bool(self._borrowed)
         units = {name: [_unit(name, unit) for unit in spec.units] for name in self._own}
         units |= self._feature_units()
