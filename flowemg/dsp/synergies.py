@@ -24,10 +24,10 @@ class Factors(NamedTuple):
 
 
 def factorise(envelopes: Array, count: int, starts: int, seed: int) -> Factors:
-    """The best of several runs of NMF on (time, channel) envelopes."""
+    """The best of several runs of NMF from random starts, on (time, channel) envelopes."""
     if not envelopes.any():
         return Factors(np.zeros((count, envelopes.shape[1])), 0.0, 0.0)
-    runs = [_run(envelopes, count, "random" if start else "nndsvda", seed + start) for start in range(starts)]
+    runs = [_run(envelopes, count, seed + start) for start in range(starts)]
     errors, activations, weights = min(runs, key=lambda run: run[0].sum())
     order = np.argsort(-np.linalg.norm(activations, axis=0) * np.linalg.norm(weights, axis=1), kind="stable")
     peaks = weights.max(axis=1, keepdims=True)
@@ -38,7 +38,7 @@ def factorise(envelopes: Array, count: int, starts: int, seed: int) -> Factors:
     )
 
 
-def _run(envelopes: Array, count: int, init: str, seed: int) -> tuple[Array, Array, Array]:
+def _run(envelopes: Array, count: int, seed: int) -> tuple[Array, Array, Array]:
     from sklearn.decomposition import non_negative_factorization
     from sklearn.exceptions import ConvergenceWarning
 
@@ -46,7 +46,7 @@ def _run(envelopes: Array, count: int, init: str, seed: int) -> tuple[Array, Arr
         # With more synergies than the data holds, the error creeps on for ever; the VAF has long settled.
         warnings.simplefilter("ignore", ConvergenceWarning)
         activations, weights, _ = non_negative_factorization(
-            envelopes, n_components=count, init=init, random_state=seed, max_iter=300
+            envelopes, n_components=count, init="random", random_state=seed, max_iter=300
         )
     return ((envelopes - activations @ weights) ** 2).sum(axis=0), activations, weights
 

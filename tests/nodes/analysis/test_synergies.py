@@ -39,6 +39,11 @@ def test_one_synergy_explains_as_much_as_the_first_singular_vector():
     )
 
 
+def test_a_dead_channel_gets_no_weight():
+    found = synergies(ENVELOPES[:, :2] * [1, 0])
+    assert found["weights"]["weight"].tolist() == [1, 0]
+
+
 def test_a_raw_signal_is_reported():
     assert "negative samples" in synergies(ENVELOPES[:, :2] - 0.1)["warnings"]
 
