@@ -35,14 +35,14 @@ def find_turns(x: Array, turns: Positions) -> int:
         count += np.uint64(up != rising)
         rising, plateaus = up, plateaus | level
     if plateaus:
-        _centre_on_plateaus(x, turns[1 : count + _ONE])
+        _centre_on_plateaus(x, turns, np.int64(count))
     turns[0], turns[count + _ONE] = 0, len(x) - 1
     return np.int64(count)
 
 
 @kernel
-def _centre_on_plateaus(x: Array, turns: Positions) -> None:
-    for k in range(len(turns)):
+def _centre_on_plateaus(x: Array, turns: Positions, count: int) -> None:
+    for k in range(1, count + 1):
         first = last = np.int64(turns[k])
         while x[first - 1] == x[last]:
             first -= 1
@@ -127,16 +127,16 @@ def _end_row(outer: float, inner: float, chord: float, inner_chord: float, knots
 
 
 @kernel
-def trace_spline(s: Array, knots: int, curve: Array) -> None:
-    """The spline at every sample. `curve` has `LANES` spare places at its end.
+def trace_spline(s: Array, knots: int, curves: Array, row: int) -> None:
+    """The spline at every sample, into a row of `curves` that has `LANES` spare places at its end.
 
     Each piece is drawn in whole vectors, with no slow remainder; the next covers what ran over.
     """
-    length = len(curve) - LANES
+    length = curves.shape[1] - LANES
     for k in range(knots - 1):
         at, value, linear, square, cube = s[k, AT], s[k, VALUE], s[k, LINEAR], s[k, SQUARE], s[k, CUBE]
         start, stop = int(max(at, 0.0)), int(min(s[k + 1, AT] + 1, length))
         offset = start - at
         for i in range((stop - start + LANES - 1) & -LANES):
             t = offset + np.int32(i)
-            curve[np.uint64(start) + np.uint64(i)] = value + t * (linear + t * (square + t * cube))
+            curves[row, np.uint64(start) + np.uint64(i)] = value + t * (linear + t * (square + t * cube))

@@ -47,12 +47,12 @@ def _decompose(
     imfs, length = modes.shape[1] - 1, modes.shape[2]
     for row in range(len(rows)):
         rest = rows[row]
-        floor = _ROUNDING * _reach(rest, 0.0)
+        floor = _ROUNDING * _peak(rest)
         if not np.isfinite(floor):
             modes[row] = np.nan
             continue
         for number in range(imfs):
-            if length < 5 or _reach(rest, rest[0]) <= floor:
+            if length < 5 or not _varies(rest, floor):
                 break
             mode = modes[row, number]
             for i in range(length):
@@ -80,22 +80,22 @@ def _sift(x: Array, sifts: int, stop_early: bool, turns: Positions, spline: Arra
             for k in range(knots):
                 astride &= side * spline[k, VALUE] >= 0
             fit_spline(spline, knots)
-            trace_spline(spline, knots, envelopes[parity])
-        may_stop = stop_early and astride and _is_settled(x, envelopes)
+            trace_spline(spline, knots, envelopes, parity)
         for i in range(len(x)):
             x[i] -= 0.5 * (envelopes[0, i] + envelopes[1, i])
         count = find_turns(x, turns)
-        if may_stop and abs(count - _crossings(x)) <= 1:
+        if stop_early and astride and abs(count - _crossings(x)) <= 1 and _is_settled(x, envelopes):
             break
     return count >= 3
 
 
 @kernel
 def _is_settled(x: Array, envelopes: Array) -> bool:
+    """Whether the sift that left `x` took little from it."""
     energy = removed = 0.0
     for i in range(len(x)):
         mean = 0.5 * (envelopes[0, i] + envelopes[1, i])
-        energy += x[i] * x[i]
+        energy += (x[i] + mean) ** 2
         removed += mean * mean
     return removed < SETTLED * energy
 
@@ -109,10 +109,18 @@ def _crossings(x: Array) -> int:
 
 
 @kernel
-def _reach(x: Array, level: float) -> float:
-    """The furthest that `x` lies from a level; NaN if any of it is."""
-    furthest, missing = 0.0, False
+def _peak(x: Array) -> float:
+    """The largest absolute value; NaN if any is."""
+    peak, missing = 0.0, False
     for i in range(len(x)):
-        furthest = max(furthest, abs(x[i] - level))
+        peak = max(peak, abs(x[i]))
         missing |= np.isnan(x[i])
-    return np.nan if missing else furthest
+    return np.nan if missing else peak
+
+
+@kernel
+def _varies(x: Array, floor: float) -> bool:
+    i = 1
+    while i < len(x) and abs(x[i] - x[0]) <= floor:
+        i += 1
+    return i < len(x)
