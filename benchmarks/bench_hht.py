@@ -21,7 +21,7 @@ def measure() -> Iterator[Row]:
     emg = np.concatenate([np.loadtxt(file, delimiter=",")[:, :8] for file in files])
     emg = sosfilt(butter(4, (20, 450), "bandpass", fs=RATE, output="sos"), emg - emg.mean(axis=0), axis=0)
     yield _beside_pyemd(emg[:8000], None)
-    yield _beside_pyemd(emg[:8000], 10)
+    yield _beside_pyemd(emg[:2000], 10)
     yield from _real_time(emg)
 
 

@@ -61,6 +61,11 @@ def test_20_and_60_hz_give_two_lines_that_hold_the_power(before):
     assert marginal.units[0] == "mV^2/Hz"
 
 
+def test_short_windows_find_both_tones_on_average():
+    means = through(TWO_TONES, WINDOW | {"step": "37 ms"}, {"type": "hht", "use": "wmif", "imfs": 2})
+    np.testing.assert_allclose(means.data.mean(axis=0), [60, 20], atol=1)
+
+
 def test_the_hilbert_spectrum_follows_a_chirp():
     chirp = flowemg.Signal(np.cos(2 * np.pi * (30 * TIME + 20 * TIME**2)), 1000)
     spectrum = port(chirp, "spectrum", {"type": "hht", "step": "20 ms", "resolution": "2 Hz"})

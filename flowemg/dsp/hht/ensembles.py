@@ -55,7 +55,7 @@ class Decomposer:
         if (self.method, self.backend) == ("emd", "native"):
             return decompose(signals, self.imfs, self.sifts)
         # What the kernel finds no mode in (flat, monotonic, NaN) would make PyEMD divide by zero.
-        oscillates = np.nan_to_num(decompose(signals, 1, 1)[..., 0, :]).any(axis=-1)
+        oscillates = np.asarray(np.nan_to_num(decompose(signals, 1, 1)[..., 0, :]).any(axis=-1))
         modes = np.zeros((*signals.shape[:-1], self.imfs + 1, signals.shape[-1]))
         for number, index in enumerate(np.ndindex(oscillates.shape), first):
             if oscillates[index]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowemg.core.blocks import Array
-from flowemg.dsp.kernel import kernel
+from flowemg.dsp.kernel import inlined, kernel
 
 Positions = NDArray[np.uint32]  # unsigned, which spares each look-up the test for a negative index
 
@@ -34,13 +34,14 @@ def find_turns(x: Array, turns: Positions) -> int:
         turns[count + _ONE] = i
         count += np.uint64(up != rising)
         rising, plateaus = up, plateaus | level
+    found = int(np.int64(count))
     if plateaus:
-        _centre_on_plateaus(x, turns, np.int64(count))
-    turns[0], turns[count + _ONE] = 0, len(x) - 1
-    return np.int64(count)
+        _centre_on_plateaus(x, turns, found)
+    turns[0], turns[found + 1] = 0, len(x) - 1
+    return found
 
 
-@kernel
+@inlined
 def _centre_on_plateaus(x: Array, turns: Positions, count: int) -> None:
     for k in range(1, count + 1):
         first = last = np.int64(turns[k])
@@ -49,8 +50,8 @@ def _centre_on_plateaus(x: Array, turns: Positions, count: int) -> None:
         turns[k] = np.rint((first + last) / 2)
 
 
-@kernel
-def choose_mirror(x: Array, turns: Positions, count: int, end: int, inward: int) -> tuple[int, int, int]:
+@inlined
+def _choose_mirror(x: Array, turns: Positions, count: int, end: int, inward: int) -> tuple[int, int, int]:
     """Where to reflect at `turns[end]`, and the first and last turns to reflect, counted from that end.
 
     The rule is that of Rilling, Flandrin and Goncalves (2003). The nearest extremum is the mirror, which
@@ -70,7 +71,7 @@ def choose_mirror(x: Array, turns: Positions, count: int, end: int, inward: int)
 def place_knots(x: Array, turns: Positions, count: int, parity: int, spline: Array) -> int:
     """Put the odd or even turns and their reflections into a spline, and return how many there are."""
     knots = 0
-    mirror, first, last = choose_mirror(x, turns, count, 0, 1)
+    mirror, first, last = _choose_mirror(x, turns, count, 0, 1)
     for k in range(last - (last + parity) % 2, first - 1, -2):
         spline[knots, AT], spline[knots, VALUE] = 2.0 * mirror - turns[k], x[turns[k]]
         knots += 1
@@ -78,7 +79,7 @@ def place_knots(x: Array, turns: Positions, count: int, parity: int, spline: Arr
         at = turns[np.uint32(k)]
         spline[np.uint32(knots), AT], spline[np.uint32(knots), VALUE] = at, x[at]
         knots += 1
-    mirror, first, last = choose_mirror(x, turns, count, count + 1, -1)
+    mirror, first, last = _choose_mirror(x, turns, count, count + 1, -1)
     nearest = count + 1 - first
     for k in range(nearest - (nearest + parity) % 2, count - last, -2):
         spline[knots, AT], spline[knots, VALUE] = 2.0 * mirror - turns[k], x[turns[k]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Fatigue(_Chart):
     ) -> tuple[object, str]:
         times, trend, colour = table["time"], table[f"{measure}_trend"], style.colour(number)
         crowded = len(times) > 2000
-        dots = {
+        dots: dict[str, Any] = {
             "markersize": 1.5 if crowded else 4,
             "alpha": 0.4,
             "markeredgewidth": 0,

@@ -36,7 +36,7 @@ def _decibels(power: Array, depth: float, peak: float = 100.0) -> tuple[Array, f
 
 
 def _decibel_label(unit: str) -> str:
-    return style.labelled("Power density", f"dB re 1 {unit}" if unit else "dB")
+    return style.labelled("Power density", f"dB re 1 {unit}" if unit else "dB", "\n")
 
 
 def _edges(centres: Array) -> Array:

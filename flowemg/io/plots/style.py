@@ -64,7 +64,8 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 def panels(rows: int, columns: int = 1, *, height: float = 1.3, **options: Any) -> tuple[Figure, np.ndarray]:
     """A figure and its (row, column) array of styled axes, each about `height` inches high."""
     figure = new_figure(rows * height + 1.0, max(WIDTH, 2.8 * columns))
-    grid = figure.subplots(rows, columns, squeeze=False, **({"sharex": True} | options))
+    options.setdefault("sharex", True)
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
     for axes in grid.flat:
         tidy(axes)
     return figure, grid

@@ -53,7 +53,10 @@ class OverTime(Picture):
             return axes.fill_between(self._times, low, high, color=style.colour(number), linewidth=0.6)
         dotted = len(low) <= _DOTTED or not self.spec.rate
         width = 1.1 if len(low) < 1000 else 0.6
-        look = style.line_style(number) | {"linewidth": width, "marker": "." if dotted else ""}
+        look: dict[str, Any] = style.line_style(number) | {
+            "linewidth": width,
+            "marker": "." if dotted else "",
+        }
         return axes.plot(self._times, low, **look)[0]
 
     def _map(self, axes: Axes, values: Array, names: Sequence[str], label: str, most: int) -> None:
@@ -119,7 +122,7 @@ class Features(OverTime):
         channels = list(dict.fromkeys(channel for feature in shown for channel in groups[feature]))
         lines = len(channels) <= len(style.COLOURS)
         figure, grid = style.panels(len(shown), height=1.6)
-        handles = {}
+        handles: dict[str, Any] = {}
         for axes, feature in zip(grid.flat, shown, strict=True):
             group = groups[feature]
             label = style.labelled(feature, style.shared_unit([self.spec.units[c] for c in group.values()]))

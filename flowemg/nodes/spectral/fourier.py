@@ -17,7 +17,7 @@ Taper = Literal["hann", "hamming", "blackman", "rectangular"]
 
 
 def _cutter(length: int, step: int) -> Window:
-    return Window(length=f"{length} samples", step=f"{step} samples")
+    return Window(length=Duration(f"{length} samples"), step=Duration(f"{step} samples"))
 
 
 class Stft(Node):
@@ -123,7 +123,7 @@ class Welch(Node):
             whole = ~np.isnan(density[:, :1])
             np.add(self._total, density, out=self._total, where=whole)
             self._segments += whole
-            self.count("segments left out for NaN", whole.size - np.count_nonzero(whole))
+            self.count("segments left out for NaN", int((~whole).sum()))
         return None
 
     def finish(self) -> Block | None:
