@@ -20,7 +20,7 @@ _VOLTS |= dict.fromkeys(["uv", "\u03bcv", "microvolts"], 1e-6)
 
 def signal_columns(signal: "Signal") -> Columns:
     """`time`, then each channel. The label of decisions is text."""
-    columns = {"time": signal.times}
+    columns: Columns = {"time": signal.times}
     for name, values in zip(signal.channels, signal.data.T, strict=True):
         while name in columns:
             name += " (2)"

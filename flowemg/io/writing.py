@@ -52,7 +52,7 @@ def write(path: str | Path, what: Output | Recording, *, force: bool = False) ->
     if isinstance(what, Recording) and what.signals:
         if others := [signal.name or repr(signal) for signal in what.signals[1:]]:
             warn(f"{path}: a file holds one signal. Write the others to their own files: {listing(others)}.")
-        what, events = what.signals[0], what.events
+        events, what = what.events, what.signals[0]
     if isinstance(what, Signal):
         spec = what.spec
     elif isinstance(what, Events):

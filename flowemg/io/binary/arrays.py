@@ -1,7 +1,6 @@
 """Finding the recording among the arrays of a MAT, HDF5 or NumPy file."""
 
 import dataclasses
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +17,8 @@ from flowemg.io.binary.tables import Grid, coded, grid_tracks
 from flowemg.io.binary.variables import Variables, holds_text
 from flowemg.io.contents import Contents, Track
 from flowemg.io.roles import emg_likeness, is_counter, is_field, is_label, is_marker, is_time
+from flowemg.io.text.columns import holds_labels
+from flowemg.io.text.headings import named_column
 from flowemg.io.text.layout import Column
 
 _SLACK = 8  # samples by which a long array of labels may differ from its signal, as in Ninapro
@@ -34,10 +35,10 @@ def array_contents(format_name: str, tree: Mapping[str, Any]) -> Contents:
     if variables.own:
         extras, signals = ([slab for slab in slabs if slab.path == name] for name in ("time", "data"))
     longest = max((slab.rows for slab in signals), default=0)
-    short = [s for s in signals if s.rows < (longest / 200 if s.width == 1 else min(longest, 16))]
+    short = [s for s in signals if s.rows < min(longest, 16) or (s.width == 1 and s.rows < longest / 200)]
     signals = [slab for slab in signals if slab.path not in {s.path for s in short}]
-    ranked = []
-    for name, members in _groups(signals, contents).items():
+    ranked, groups = [], _groups(signals, contents)
+    for name, members in groups.items():
         beside = [] if members[0].trial else _beside(members[0], extras, signals)
         likeness = emg_likeness(name, "")
         for track in grid_tracks(_grid(name, members, beside, variables, contents), contents):
@@ -48,6 +49,7 @@ def array_contents(format_name: str, tree: Mapping[str, Any]) -> Contents:
     ranked.sort(key=lambda pair: pair[0], reverse=True)
     contents.tracks = [track for _, track in ranked]
     contents.ambiguous = len(ranked) > 1 and ranked[0][0] == ranked[1][0]
+    _doubt_shared_rates(ranked, {name: members[0].rows for name, members in groups.items()}, contents)
     _take_moments([slab for slab in short if slab.path not in variables.used], longest, contents)
     contents.target = _target(contents.tracks[0], contents.events)
     return complete(contents, ordered=True)
@@ -60,13 +62,17 @@ def _slabs(variables: Variables) -> list[Slab]:
         for path, value in variables.values.items()
         if not holds_text(value) or is_label(path.rpartition("/")[2])
         if (1 <= len(long_axes(value)) <= 3 or (variables.own and path in ("data", "time")))
-        and math.prod(value.shape)
+        and 0 not in value.shape
         and path.rpartition("/")[0] not in variables.values
     ]
 
 
 def _is_extra(slab: Slab) -> bool:
     """Whether an array goes with a signal, as its time, labels or counter."""
+    if slab.name.isdigit():  # FieldTrip has a cell of times beside its cell of trials
+        return is_time(slab.group.rpartition("/")[2])
+    if slab.name in ("y", "Y") and slab.width == 1 and not holds_text(slab.value):
+        return holds_labels(slab.read(0, slab.rows)[:, 0], least=2)
     tests = (is_label, is_marker, is_field, is_counter) if slab.width == 1 else ()
     return is_time(slab.name) or (slab.name != "samples" and any(test(slab.name) for test in tests))
 
@@ -96,6 +102,7 @@ def _beside(signal: Slab, extras: list[Slab], signals: list[Slab]) -> list[Slab]
         extra
         for extra in extras
         if extra.width == 1
+        and not extra.name.isdigit()
         and abs(extra.rows - signal.rows) <= (0 if is_time(extra.name) else slack)
         and (f"{signal.group}/".startswith(f"{extra.group}/") or not extra.group or len(signals) == 1)
         and extra.path not in (slab.path for slab in signals)
@@ -146,13 +153,29 @@ def _columns(slab: Slab, variables: Variables, *, alone: bool) -> list[Column]:
     if names is None and slab.width == 1:
         own_name = "" if alone and _PLAIN_NAMES.fullmatch(slab.name) else slab.name
         names = [sibling_name(slab) if slab.trial else own_name]
-    # Only an array with a plain name may hide a column of time or labels.
-    role = None if names or _PLAIN_NAMES.fullmatch(slab.name) else "signal"
-    units = variables.units(slab.path, slab.width)
-    return [
-        Column(name, unit, role="signal" if role or slab.trial else None)
-        for name, unit in zip(names or [""] * slab.width, units, strict=True)
-    ]
+    # An array that is named for what it holds does not hide a column of time or labels.
+    certain = slab.trial or not (names or len(slab.name) == 1 or _PLAIN_NAMES.fullmatch(slab.name))
+    columns = [Column(name) if variables.own else named_column(name) for name in names or [""] * slab.width]
+    units, rates = variables.units(slab.path, slab.width), variables.rates(slab.path, slab.width)
+    for column, unit, rate in zip(columns, units, rates, strict=True):
+        column.unit, column.rate, column.role = unit or column.unit, rate, "signal" if certain else None
+    return columns
+
+
+def _doubt_shared_rates(ranked: list[tuple[int, Track]], lengths: dict[str, int], contents: Contents) -> None:
+    """One rate for the whole file is seldom true of another sensor whose array has another length."""
+    (best, first), longest = ranked[0], lengths.get(ranked[0][1].name, 0)
+    for likeness, track in ranked:
+        rows = lengths.get(track.name, longest)
+        if (
+            likeness < best
+            and track.rate
+            and track.rate == first.rate
+            and abs(rows - longest) > 0.1 * longest
+        ):
+            contents.warnings.append(
+                f"'{track.name}' is given the {track.rate:g} Hz of '{first.name}', though their lengths differ."
+            )
 
 
 def _take_moments(short: list[Slab], longest: int, contents: Contents) -> None:
@@ -174,4 +197,5 @@ def _take_moments(short: list[Slab], longest: int, contents: Contents) -> None:
 def _target(track: Track, events: Events) -> str | None:
     """Ninapro's `restimulus` is its `stimulus`, moved to when the muscles acted."""
     streams = [name for name in set(events.channel.tolist()) if is_label(name)]
-    return "restimulus" if "restimulus" in track.auxiliary else streams[0] if len(streams) == 1 else None
+    named = [name for name in ("restimulus", "y", "Y") if name in track.auxiliary]
+    return named[0] if named else streams[0] if len(streams) == 1 else None

@@ -66,7 +66,7 @@ def _chunks(
 ) -> Iterator[Chunk]:
     samples = channels[0].samples
     within = np.arange(samples)
-    places = (within[:, None] + [channel.first for channel in channels]).ravel()
+    places = np.add.outer(within, [channel.first for channel in channels]).ravel()
     gains, offsets = np.array([(channel.gain, channel.offset) for channel in channels]).T
     for first, raw in _records(path, header):
         data = _digits(raw, header.size).take(places, axis=1).reshape(-1, len(channels)) * gains

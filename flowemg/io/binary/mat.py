@@ -40,7 +40,7 @@ def _plain(value: Any) -> Any:
         return None
     if value.dtype == object:
         return _cell([_plain(item) for item in value.ravel(order="F")])
-    return value.item() if value.size == 1 and value.dtype.kind == "U" else value
+    return "".join(value.ravel()) if value.size <= 1 and value.dtype.kind == "U" else value
 
 
 def _cell(items: list[Any]) -> Any:
@@ -53,7 +53,7 @@ def _labchart(tree: dict[str, Any]) -> dict[str, Any]:
     blocks: dict[str, Any] = {}
     for (channel, block), start in np.ndenumerate(tree["datastart"]):
         if start > 0:
-            path = f"block/{block + 1}/{titles[channel].strip().replace('/', ' ')}"
+            path = f"block/{block + 1}/{str(titles[channel]).strip().replace('/', ' ')}"
             unit = int(tree["unittextmap"][channel, block]) if "unittextmap" in tree else 0
             blocks[path] = data[int(start) - 1 : int(tree["dataend"][channel, block])]
             blocks[f"{path}/rate"] = tree["samplerate"][channel, block]

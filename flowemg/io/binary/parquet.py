@@ -60,7 +60,8 @@ def frame_contents(format_name: str, frame: pl.LazyFrame, own: dict[str, Any]) -
         return np.array(part.to_numpy(), order="C")
 
     rows = frame.select(pl.len()).collect().item()
-    contents.tracks = grid_tracks(Grid("", columns, rows, read, own.get("rate"), labels, bool(own)), contents)
+    grid = Grid("", columns, rows, read, own.get("rate"), labels, bool(own), blocks=3)
+    contents.tracks = grid_tracks(grid, contents)
     return complete(contents)
 
 

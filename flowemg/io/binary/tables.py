@@ -35,6 +35,8 @@ class Grid:
     """For each column of text: the labels that its numbers stand for."""
     own: bool = False
     """Whether flowemg wrote it: seconds first, then channels, whatever their names suggest."""
+    blocks: int = 1
+    """How many blocks to read at once, where each reading has a high fixed cost."""
 
 
 class _GridParser(Parser):
@@ -42,7 +44,7 @@ class _GridParser(Parser):
         self._grid = grid
         self.layout = Layout(Punctuation(), grid.columns, 0, name=grid.name, rate=grid.rate)
         self.labels = grid.labels
-        self._step = block_rows(len(grid.columns))
+        self._step = grid.blocks * block_rows(len(grid.columns))
         self.opening = self._rows(0, min(_OPENING_ROWS, self._step), None)
 
     def blocks(self, only: list[int] | None = None) -> Iterator[Rows]:

@@ -92,6 +92,14 @@ class Variables:
                     return (number if pattern == _RATE else 1 / (number * SECONDS.get(unit, 1.0))), path
         return None
 
+    def rates(self, array: str, count: int) -> list[float | None]:
+        """The rate of each channel, where the file lists them."""
+        for path in self._near(array, _RATE):
+            if math.prod(self.values[path].shape) == count > 1 and not holds_text(self.values[path]):
+                self.used.add(path)
+                return self._whole(path).astype(float).ravel().tolist()
+        return [None] * count
+
     def names(self, array: str, *counts: int) -> list[str] | None:
         """The channel names of an array, if there is a list with one of these lengths."""
         return self._texts(array, _NAMES, counts)

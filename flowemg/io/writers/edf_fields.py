@@ -33,8 +33,8 @@ class Scale:
         if not exact.all():
             worst = int(np.argmax(np.where(exact, 0, self._step)))
             error = f"{self._step[worst] / 2:.2g} {job.spec.units[worst]}".strip()
-            finer = ".bdf has 24 bits, and .h5" if size == 2 else ".h5"
-            job.lose(f"values are rounded to {8 * size} bits, by up to {error}; {finer} loses nothing.")
+            finer = "Use .bdf for 24 bits, or .h5" if size == 2 else "Use .h5"
+            job.lose(f"values are rounded to {8 * size} bits, by up to {error}. {finer} to lose nothing.")
 
     def digitise(self, values: Array) -> Array:
         """The integer that stands for each value of (..., channel)."""

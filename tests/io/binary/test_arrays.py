@@ -72,6 +72,26 @@ def test_two_like_arrays_are_listed_for_a_choice(save):
     np.testing.assert_array_equal(flowemg.read(f"{path}#right").signals[0].data, -EMG)
 
 
+def test_a_list_of_rates_splits_the_channels(save):
+    signals = flowemg.read(
+        save(Data=EMG.T, Fs=[148, 2000, 2000], Channels=np.array(["ACC", "a [V]", "b [V]"]))
+    ).signals
+    assert [(s.rate, s.channels, s.units) for s in signals] == [
+        (2000, ("a", "b"), ("V", "V")),
+        (148, ("ACC",), ("",)),
+    ]
+
+
+def test_a_rate_that_may_not_be_another_sensors_is_doubted(save):
+    with pytest.warns(flowemg.FlowemgWarning, match="'angle' is given the 1000 Hz of 'emg'"):
+        flowemg.read(save(emg=EMG, angle=noise(60), fs=1000))
+
+
+def test_y_beside_x_holds_the_labels(save):
+    contents = open_contents(save(X=EMG, y=np.repeat([0, 1, 2], 200), fs=200))
+    assert ([track.name for track in contents.tracks], contents.target) == (["X"], "y")
+
+
 def test_three_axes_are_trials(save):
     path = save(emg=noise(5, 2, 300), fs=1000)
     np.testing.assert_array_equal(flowemg.read(f"{path}#emg/4").signals[0].data, noise(5, 2, 300)[3].T)
