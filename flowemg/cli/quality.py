@@ -82,8 +82,9 @@ def _show(name: str, channels: list[dict[str, Any]]) -> None:
     )
     concerned: dict[str, list[str]] = {}
     for channel in channels:
+        alive = channel["checks"]["flat"]["value"] != 100
         for check_name, check in channel["checks"].items():
-            if check["verdict"] in ("fair", "poor") or (check_name == "snr" and check["note"]):
+            if check["verdict"] in ("fair", "poor") or (check_name == "snr" and check["note"] and alive):
                 concerned.setdefault(check["note"], []).append(channel["channel"])
     print()
     for note, names in concerned.items():

@@ -42,7 +42,7 @@ class Meter:
 
     def __init__(self, rate: float, width: int) -> None:
         self._length = round(FRAME * rate)
-        self.frequencies: Array = np.arange(self._length // 2 + 1) * (rate / self._length)
+        self.frequencies: Array = np.fft.rfftfreq(self._length, 1 / rate).astype(np.float64)
         self.emg_band = self.frequencies > EMG_FLOOR - 0.5 / FRAME
         self.frames = self._rows = 0
         self._held = np.empty((0, width))

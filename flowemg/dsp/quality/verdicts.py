@@ -105,7 +105,11 @@ class _Channel:
     def faults(self) -> Iterator[Finding]:
         flat, missing = 100 * self._readings.flat, 100 * self._readings.missing
         if self._meter.frames:
-            fault = "dead: is it connected?" if flat == 100 else "flat at times: check the lead and the link"
+            fault = (
+                "dead: check that it is connected"
+                if flat == 100
+                else "flat at times: check the lead and the link"
+            )
             yield _graded("flat", flat, 0, 5, fault)
             yield _graded("missing", missing, 0.1, 5, "samples are NaN")
 

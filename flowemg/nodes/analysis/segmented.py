@@ -9,17 +9,14 @@ from flowemg.core.blocks import Block
 from flowemg.core.errors import ParameterError, listing
 from flowemg.core.events import Events
 from flowemg.core.node import Node
+from flowemg.core.parameters import Several
 from flowemg.core.quantities import Duration
 from flowemg.core.spec import MAX_VALUES, Spec
 from flowemg.dsp.segments.cutting import Cut, Cutter
 from flowemg.dsp.segments.finding import EventSegments, Segment, timed_segments
 
-Names = Annotated[
-    list[str],
-    Field(min_length=1, max_length=1000),
-    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
-]
-"""A list, which may be written as its only item."""
+_NumberAsText = BeforeValidator(lambda value: str(value) if isinstance(value, int) else value)  # marker codes
+Names = Annotated[list[str], Field(min_length=1, max_length=1000), Several, _NumberAsText]
 
 PLACE = ("epoch", "label", "start", "duration")
 """The columns that say which stretch a row of a table is about."""

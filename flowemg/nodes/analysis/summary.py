@@ -7,11 +7,11 @@ import numpy as np
 
 from flowemg.core.blocks import Array, Block, Windows
 from flowemg.core.errors import FlowemgError, ParameterError
-from flowemg.core.node import Node
 from flowemg.core.spec import Spec
 from flowemg.core.table import Table
 from flowemg.nodes.analysis.segmented import PLACE, PLACE_UNITS, Names
 from flowemg.nodes.analysis.totalled import Total, Totalled
+from flowemg.nodes.features import Features
 
 _UNITS = {"peak": "{}", "peak_time": "s", "mean": "{}", "mav": "{}", "rms": "{}", "iemg": "{}*s"}
 _PROBE = 1024  # samples: a length at which the features are asked for their columns
@@ -80,10 +80,8 @@ class Summary(Totalled):
         self._places = list(places.values())
         return {name: [spec.units[place] for place in found] for name, found in places.items()}
 
-    def _features(self, length: int) -> tuple[Node, Spec]:
+    def _features(self, length: int) -> tuple[Features, Spec]:
         """A `features` node for one window. Its channels are numbered, since a name may hold a dot."""
-        from flowemg.nodes.features import Features
-
         node = Features(use=self._borrowed)
         node.context = self.context
         numbered = tuple(map(str, range(self._spec.width)))

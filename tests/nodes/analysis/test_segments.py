@@ -108,6 +108,11 @@ def test_a_gap_loses_its_stretch_and_nan_spoils_only_its_own():
     assert analyse(signal, {"type": "summary"})["output"]["mean"] == pytest.approx(np.nanmean(signal.data))
 
 
+def test_a_marker_code_may_be_written_as_a_number():
+    node = {"type": "summary", "labels": 2, "after": "1 s"}
+    assert analyse(RAMPS, node, events=Events([1, 4], ["1", "2"]))["output"]["start"].tolist() == [4, 4]
+
+
 def test_a_misspelt_label_is_answered_with_the_events_that_came():
     found = analyse(
         RAMPS, {"type": "summary", "labels": "Strike"}, events=Events([1], "strike", channel="left")
