@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Labels = NDArray[np.str_]
 
+TIME_SLACK = 1e-9
+"""Seconds. Two ways to compute one sample's time may differ in the last digit."""
+
 
 class Block:
     """Some rows of a signal, with no gap among them.

@@ -1,5 +1,6 @@
 """The contract that every node keeps, built in or not."""
 
+import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from typing import Any, ClassVar, Literal, dataclass_transform
 
 import numpy as np
 
+from flowemg.core.errors import FlowemgError
 from flowemg.core.parameters import dump_parameters, validate_parameters
 from flowemg.core.spec import Kind
 from flowemg.core.target import Example
@@ -14,6 +16,20 @@ from flowemg.core.target import Example
 Learning = Literal["training", "baseline", "calibration", "recording"]
 Learned = dict[str, np.ndarray]
 Inputs = Mapping[str, Kind | tuple[Kind, ...]]
+
+_TAKEN = {
+    "type",
+    "input",
+    "learned",
+    "context",
+    "setup",
+    "reset",
+    "process",
+    "restart",
+    "finish",
+    "fit",
+    "report",
+}
 
 DEFINED: dict[tuple[str, str], type["Node"]] = {}
 """Every node class defined so far, by module and type name. The registry chooses among them."""
@@ -60,6 +76,8 @@ class Node:
 
     def __init_subclass__(cls, *, name: str = "", abstract: bool = False) -> None:
         cls.type_name = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        for taken in _TAKEN.intersection(inspect.get_annotations(cls)):
+            raise FlowemgError(f"{cls.__name__} cannot have a parameter called '{taken}'.", fix="Rename it.")
         cls.aliases = cls.__dict__.get("aliases", ())
         if not abstract and not cls.type_name.startswith("_"):
             DEFINED.pop((cls.__module__, cls.type_name), None)  # so that the newest definition is last
@@ -70,8 +88,9 @@ class Node:
         self.learned: Learned = {}
         """What `fit` returned. Empty in the `setup` of an untrained node, never in its `reset`."""
         self.context = Context()
-        self._counts: dict[str, int] = {}
-        self._warnings: list[str] = []
+        # Long names, which the state of a subclass will not hit by chance.
+        self._flowemg_counts: dict[str, int] = {}
+        self._flowemg_warnings: list[str] = []
 
     def setup(self, *specs: Any) -> Any:
         """Check the input's `Spec`, work out constants, and return the output's. By default, the same."""
@@ -115,9 +134,9 @@ class Node:
     def count(self, what: str, number: int = 1) -> None:
         """Add to a tally of things lost or altered, such as "clipped samples". The user is told."""
         if number:
-            self._counts[what] = self._counts.get(what, 0) + int(number)
+            self._flowemg_counts[what] = self._flowemg_counts.get(what, 0) + int(number)
 
     def warn(self, message: str) -> None:
         """Tell the user something, once."""
-        if message not in self._warnings:
-            self._warnings.append(message)
+        if message not in self._flowemg_warnings:
+            self._flowemg_warnings.append(message)

@@ -43,7 +43,7 @@ def parameter_model(node: type) -> type[pydantic.BaseModel]:
     for name, hint in typing.get_type_hints(node, include_extras=True).items():
         if not name.startswith("_") and ClassVar not in (hint, typing.get_origin(hint)):
             default = inspect.getattr_static(node, name, ...)
-            fields[name] = (hint, default)
+            fields[name] = (hint, ... if inspect.isfunction(default) else default)  # such as Node.count
     config = _CONFIG | pydantic.ConfigDict(alias_generator=lambda name: name.removesuffix("_"))
     return pydantic.create_model(node.__name__, __config__=config, **fields)
 

@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from flowemg.core.blocks import Array, Labels
+from flowemg.core.blocks import TIME_SLACK, Array, Labels
 from flowemg.core.errors import FlowemgError
 from flowemg.core.events import Events
 from flowemg.core.signal import Signal, signal_of
 
-_SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
+REST_LABELS = ("rest", "neutral", "none", "idle", "relax", "no_motion", "off", "offset", "false", "0")
+
+
+def is_active(labels: Labels, rest: str | None = None) -> np.ndarray:
+    """Where labels mean movement: all but the blank one and `rest`, or by default the usual words for rest."""
+    names, which = np.unique(labels, return_inverse=True)
+    resting = ("", rest.casefold()) if rest else ("", *REST_LABELS)
+    return np.array([name.casefold() not in resting for name in names.tolist()], bool)[which]
 
 
 class Target:
@@ -31,7 +38,7 @@ class Target:
         truth = self.truth
         if isinstance(truth, Signal):
             times = truth.times
-            rows = slice(*np.searchsorted(times, [start - _SLACK, stop - _SLACK]))
+            rows = slice(*np.searchsorted(times, [start - TIME_SLACK, stop - TIME_SLACK]))
             truth = signal_of(truth.spec, truth.data[rows], times[rows], truth.name)
         return Target(truth, max(start, self.start), min(stop, self.stop))
 
@@ -61,19 +68,19 @@ class Target:
         if len(signal):
             known, period = signal.times, 1 / signal.rate
             nearest = np.searchsorted(known, times - period / 2).clip(max=len(known) - 1)
-            found = (np.abs(known[nearest] - times) < period - _SLACK) & self._known(times)
+            found = (np.abs(known[nearest] - times) < period - TIME_SLACK) & self._known(times)
             values[found] = signal.data[nearest[found]]
         return values
 
     def _known(self, times: Array) -> np.ndarray:
-        return (times >= self.start - _SLACK) & (times < self.stop - _SLACK)
+        return (times >= self.start - TIME_SLACK) & (times < self.stop - TIME_SLACK)
 
 
 def _held(events: Events, times: Array) -> Labels:
     labels = np.zeros(len(times), events.label.dtype)
     order = np.argsort(times, kind="stable")
     ends = np.where(events.duration > 0, events.time + events.duration, np.append(events.time[1:], np.inf))
-    firsts, stops = np.searchsorted(times[order], np.array([events.time, ends]) - _SLACK)
+    firsts, stops = np.searchsorted(times[order], np.array([events.time, ends]) - TIME_SLACK)
     for first, stop, label in zip(firsts, stops, events.label, strict=True):
         labels[order[first:stop]] = label
     return labels

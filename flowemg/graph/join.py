@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from flowemg.core.blocks import Block
+from flowemg.core.blocks import TIME_SLACK, Block
 from flowemg.core.events import Events
+from flowemg.core.node import Node
 from flowemg.core.spec import Spec
 from flowemg.graph.plan import Step
 from flowemg.graph.stages import Reader
@@ -54,7 +55,7 @@ class Port:
         if not self.waiting:
             return _NO_EVENTS
         events = Events.join(self.waiting)
-        due = events.detected_at <= until + 1e-9
+        due = events.detected_at <= until + TIME_SLACK
         self.waiting = deque([] if due.all() else [events[~due]])
         return events[due]
 
@@ -125,7 +126,7 @@ class Join:
         while self._bounded and port.rows * per_row > MAX_WAITING and len(port.waiting) > 1:
             dropped = len(port.waiting.popleft() or ())
             port.rows -= dropped
-            self._node.count("rows dropped while waiting for another input", dropped)
+            Node.count(self._node, "rows dropped while waiting for another input", dropped)
             self._broken |= port is self.lead
 
     def _release_rows(self, lead: Port, until: float) -> None:
@@ -171,5 +172,7 @@ class Join:
 
     def _count_unmatched(self) -> None:
         if self.lead and self._unmatched * self.lead.period > self._usual_loss:
-            self._node.count("rows dropped because another input had none at their time", self._unmatched)
+            Node.count(
+                self._node, "rows dropped because another input had none at their time", self._unmatched
+            )
         self._unmatched = 0

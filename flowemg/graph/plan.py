@@ -49,8 +49,8 @@ class Step:
 
     def warnings(self) -> list[str]:
         """What the node has told or tallied so far."""
-        tallies = [f"{count:,} {what}." for what, count in self.node._counts.items()]
-        return [f"node '{self.name}': {text}" for text in [*self.node._warnings, *tallies]]
+        tallies = [f"{count:,} {what}." for what, count in self.node._flowemg_counts.items()]
+        return [f"node '{self.name}': {text}" for text in [*self.node._flowemg_warnings, *tallies]]
 
     def blame(self, error: Exception) -> Exception:
         """The exception to raise for one that came out of this node."""
@@ -181,7 +181,7 @@ def _step(part: Part, node: Node, inputs: list[Spec | None], context: Context) -
             cause = f"its setup returned {spec.width} channels and {len(spec.units)} units."
             raise FlowemgError(cause, fix="Make new columns with spec.columns(names, units).")
     outputs = {port: outputs[port] for port in node.outputs if port in outputs}
-    return Step(part, node, inputs, outputs, _future(node), list(node._warnings))
+    return Step(part, node, inputs, outputs, _future(node), list(node._flowemg_warnings))
 
 
 def _future(node: Node) -> str | None:

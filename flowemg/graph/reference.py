@@ -97,7 +97,7 @@ def page(node: type[Node]) -> str:
         default = "required" if name in known["required"] else _flow(schema.get("default"))
         cells = (f"`{name}`", _values(schema), default * (default != "null"), schema["description"])
         table.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-    more = node.reference() if hasattr(node, "reference") else ""
+    more = extra() if callable(extra := getattr(node, "reference", None)) else ""
     parts = [
         f"## {node.type_name}",
         known["description"],

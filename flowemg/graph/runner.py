@@ -59,7 +59,11 @@ class Runner:
     def report(self) -> dict[str, dict[str, Any]]:
         """For each node that ran: its time, its tallies and its own figures."""
         return {
-            name: {"seconds": stage.seconds, "counts": dict(stage.step.node._counts), **stage.figures()}
+            name: {
+                "seconds": stage.seconds,
+                "counts": dict(stage.step.node._flowemg_counts),
+                **stage.figures(),
+            }
             for name, stage in reversed(self.stages.items())
         }
 

@@ -71,8 +71,8 @@ class NodeStage:
         self.receive: Callable[..., None] = (
             self._pass_on if plain and len(step.inputs) == 1 else self._receive
         )
-        step.node._counts.clear()
-        step.node._warnings[:] = step.notes
+        step.node._flowemg_counts.clear()
+        step.node._flowemg_warnings[:] = step.notes
 
     def start(self) -> None:
         self._call(self._node.reset)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flowemg.core.blocks import TIME_SLACK
 from flowemg.core.errors import FlowemgError
 from flowemg.core.node import Learned
 from flowemg.core.target import Example
@@ -16,8 +17,6 @@ from flowemg.graph.knowledge import Knowledge
 from flowemg.graph.stages import fit_step
 from flowemg.graph.trial import Trial
 from flowemg.graph.workbench import Workbench
-
-_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Portion:
     def rows(self, times: np.ndarray, span: float) -> Iterator[tuple[slice, float, float]]:
         """For each stretch with any: the rows made wholly from its samples, and the target's start and stop."""
         edges = np.array(self.stretches).reshape(-1, 2)
-        found = np.searchsorted(times, edges + np.array([0.0 if self.leaky else span, 0.0]) - _SLACK)
+        found = np.searchsorted(times, edges + np.array([0.0 if self.leaky else span, 0.0]) - TIME_SLACK)
         for (first, last), (start, stop) in zip(found.tolist(), edges.tolist(), strict=True):
             if first < last:
                 yield (
@@ -133,7 +132,7 @@ def _fit(
     if not examples:
         fix = "Are the recordings shorter than a window?"
         raise step.blame(FlowemgError("no rows reach it, so it has nothing to learn from.", fix=fix))
-    step.node._counts.clear()
+    step.node._flowemg_counts.clear()
     learned = fit_step(step, examples)
     bench.say("", step.warnings())
     return learned

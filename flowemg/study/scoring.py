@@ -9,14 +9,12 @@ from flowemg.core.blocks import Array, Labels
 from flowemg.core.errors import FlowemgError, did_you_mean, listing, warn
 from flowemg.core.events import Events
 from flowemg.core.signal import signal_of
-from flowemg.core.target import Target
+from flowemg.core.target import REST_LABELS, Target, is_active
 from flowemg.graph.collectors import Tape
 from flowemg.graph.plan import Plan
 from flowemg.graph.training import Portion
 from flowemg.learn.metrics import Metrics, estimate_scores, label_scores, match_onsets, onset_scores
 from flowemg.study.splits import seconds
-
-REST_LABELS = ("rest", "neutral", "none", "idle", "relax", "no_motion", "off", "offset", "false", "0")
 
 
 class Scorer(Protocol):
@@ -152,9 +150,7 @@ class _Onsets:
     def add(self, plan: Plan, tape: Tape, portion: Portion, target: Target) -> None:
         rate = next(iter(portion.trial.feeds.values())).offer.spec.rate
         times = np.arange(round(seconds(portion.trial) * rate)) / rate
-        names, which = np.unique(target.labels(times), return_inverse=True)
-        resting = ("", self.rest.casefold()) if self.rest else ("", *REST_LABELS)
-        active = np.array([name.casefold() not in resting for name in names.tolist()], bool)[which]
+        active = is_active(target.labels(times), self.rest)
         changes = _any_channel(Events.join(tape.stretches))
         detected = np.append(False, changes.label == "onset")[np.searchsorted(changes.time, times + 1e-9)]
         onsets = changes[changes.label == "onset"]

@@ -47,9 +47,15 @@ def test_check_reports_every_fault_at_once_with_its_line(cli):
 
 
 def test_check_works_out_each_wire_for_an_input(cli):
-    rows = {row["node"]: row for row in cli("check", "hudgins", "sim:rate=1259,channels=3", "--json").json["nodes"]}
+    rows = {
+        row["node"]: row
+        for row in cli("check", "hudgins", "sim:rate=1259,channels=3", "--json").json["nodes"]
+    }
     assert (rows["band"]["rate"], rows["band"]["unit"]) == (1259, "mV")
-    assert (rows["windows"]["shape"], rows["windows"]["notes"]) == ("3 x 252", "length = 252 samples; step = 63 samples")
+    assert (rows["windows"]["shape"], rows["windows"]["notes"]) == (
+        "3 x 252",
+        "length = 252 samples; step = 63 samples",
+    )
     assert (rows["features"]["channels"], rows["features"]["rate"]) == (12, 1259 / 63)
     assert rows["windows"]["delay"] - rows["band"]["delay"] == pytest.approx(251 / 2 / 1259)
 
@@ -58,7 +64,9 @@ def test_with_no_rate_check_assumes_none_but_still_finds_what_it_can(cli):
     done = cli("check", write_graph("b: {type: bandpass, high: 5 kHz}", "out: {type: sink}"))
     assert done.code == 0
     assert "--rate" in done.err and "Hz" not in done.out
-    assert "needs windows" in cli("check", write_graph("f: {type: features, use: mav}", "out: {type: sink}")).err
+    assert (
+        "needs windows" in cli("check", write_graph("f: {type: features, use: mav}", "out: {type: sink}")).err
+    )
 
 
 def test_check_warns_of_a_delay_over_300_ms(cli):
@@ -67,7 +75,9 @@ def test_check_warns_of_a_delay_over_300_ms(cli):
 
 
 def test_the_diagram_keeps_names_as_text(cli):
-    done = cli("check", write_graph("'a\"]<b>': {type: rectify}", "out: {type: sink}"), "--rate", 100, "--mermaid")
+    done = cli(
+        "check", write_graph("'a\"]<b>': {type: rectify}", "out: {type: sink}"), "--rate", 100, "--mermaid"
+    )
     assert done.out.startswith("flowchart TD")
     assert 'n1["a#34;#93;#60;b#62;<br/>rectify"]' in done.out
     assert 'n0 -->|"100 Hz, 8"| n1' in done.out

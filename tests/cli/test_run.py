@@ -19,13 +19,18 @@ def recording(cli):
 
 def test_run_writes_each_sink_exactly_and_a_record_of_the_run(cli):
     assert cli("run", "envelope", "in.csv", "-o", "out").code == 0
-    table, expected = pd.read_csv("out/envelope.csv", float_precision="round_trip"), flowemg.load("envelope").run("in.csv")
+    table, expected = (
+        pd.read_csv("out/envelope.csv", converters={"a": float, "b": float}),
+        flowemg.load("envelope").run("in.csv"),
+    )
     assert list(table.columns) == ["time", "a", "b"]
     np.testing.assert_array_equal(table[["a", "b"]], expected["envelope"].data)
     record = json.loads(Path("out/run.json").read_text())
     assert record["inputs"][0]["sha256"] == hashlib.sha256(Path("in.csv").read_bytes()).hexdigest()
     assert (record["versions"]["numpy"], record["sources"]["emg"]["gaps"]) == (np.__version__, [])
-    np.testing.assert_array_equal(flowemg.load(record["graph"]).run("in.csv")["envelope"].data, expected["envelope"].data)
+    np.testing.assert_array_equal(
+        flowemg.load(record["graph"]).run("in.csv")["envelope"].data, expected["envelope"].data
+    )
 
 
 def test_results_are_overwritten_only_with_force(cli):
@@ -38,7 +43,9 @@ def test_results_are_overwritten_only_with_force(cli):
 
 
 def test_a_failed_run_leaves_nothing_and_spoils_no_earlier_result(cli):
-    write_node("class Late(flowemg.Node):\n    def process(self, block):\n        return block\n    def finish(self):\n        1 / 0\n")
+    write_node(
+        "class Late(flowemg.Node):\n    def process(self, block):\n        return block\n    def finish(self):\n        1 / 0\n"
+    )
     graph = write_graph("l: {type: late}", "envelope: {type: sink}")
     done = cli("run", graph, "in.csv", "-o", "new/out")
     assert (done.code, Path("new").exists()) == (2, False)
@@ -50,7 +57,10 @@ def test_a_failed_run_leaves_nothing_and_spoils_no_earlier_result(cli):
 
 
 def test_a_graph_cannot_write_outside_the_output_folder(cli):
-    assert "outside the output folder" in cli("run", write_graph("s: {type: sink, to: ../x.csv}"), "in.csv", "-o", "out").err
+    assert (
+        "outside the output folder"
+        in cli("run", write_graph("s: {type: sink, to: ../x.csv}"), "in.csv", "-o", "out").err
+    )
     assert cli("run", write_graph("/tmp/x: {type: sink}"), "in.csv", "-o", "out").code == 0
     assert len(list(Path("out").glob("*.csv"))) == 1
 
@@ -58,7 +68,9 @@ def test_a_graph_cannot_write_outside_the_output_folder(cli):
 def test_a_source_may_name_its_input_rate_and_channels(cli):
     Path("lab").mkdir()
     np.savetxt("lab/bare.txt", [[1.5, 2.5, 3.5], [4.5, 5.5, 6.5]])
-    Path("lab/g.yaml").write_text("flowemg: 1\nnodes:\n  s: {type: source, from: bare.txt, rate: 10 Hz, channels: 'index:1-2'}\n  o: {type: sink}")
+    Path("lab/g.yaml").write_text(
+        "flowemg: 1\nnodes:\n  s: {type: source, from: bare.txt, rate: 10 Hz, channels: 'index:1-2'}\n  o: {type: sink}"
+    )
     assert cli("run", "lab/g.yaml", "--to", "o=o.csv").code == 0
     assert pd.read_csv("o.csv").to_numpy().tolist() == [[0, 2.5, 3.5], [0.1, 5.5, 6.5]]
 
@@ -73,7 +85,10 @@ def test_each_source_takes_its_own_input(cli):
 
 def test_a_model_remembers_the_channels_that_it_was_given(cli):
     write_study()
-    assert cli("train", "hudgins", "data/S1/{label}_{take}.csv", "--channels", "index:1", "-o", "m.flowemg").code == 0
+    assert (
+        cli("train", "hudgins", "data/S1/{label}_{take}.csv", "--channels", "index:1", "-o", "m.flowemg").code
+        == 0
+    )
     assert "--force" in cli("train", "hudgins", "data/S1/{label}_{take}.csv", "-o", "m.flowemg").err
     assert cli("run", "m.flowemg", "data/S2/open_1.csv", "-o", "out").code == 0
     decisions = pd.read_csv("out/decision.csv")
@@ -106,6 +121,8 @@ def test_a_mistake_exits_with_2_and_says_the_fix(cli, arguments, words):
 
 def test_help_imports_nothing_slow():
     code = "import sys; from flowemg.cli import main; main(['--help']); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert "flowemg.cli.run" in loaded
     assert not {"numba", "scipy", "sklearn", "numpy", "pylsl"} & set(loaded)

@@ -113,7 +113,7 @@ def test_a_row_gives_the_same_bits_alone_and_after_a_second_training(kind, model
 def test_a_dead_column_is_ignored_and_a_broken_row_gets_no_answer(kind, model):
     x, examples = problem(kind, lambda x: np.c_[np.full(len(x), 0.1), x])
     node = trained(kind(model=model, **QUICK), examples)
-    assert any("f0 never varied" in text for text in node._warnings)
+    assert any("f0 never varied" in text for text in node._flowemg_warnings)
     rows = np.c_[[0.1, 1e6, np.nan, 0.1, 0.1], np.tile(x[0], (5, 1))]
     rows[3, 2], rows[4, 4] = np.nan, -np.inf
     out = answer(node, rows)
@@ -150,7 +150,7 @@ def test_rows_past_a_models_limit_are_thinned_without_losing_a_rare_class():
     x, y = clusters(2, rows=51_000)
     x, y = np.vstack([x, x[:1] + 99]), np.append(y, 2)
     node = trained(Classifier(model="knn", neighbours=1), labelled(x, y))
-    assert node._warnings == ["knn was trained on 100,001 evenly spaced rows of the 102,016."]
+    assert node._flowemg_warnings == ["knn was trained on 100,001 evenly spaced rows of the 102,016."]
     assert answer(node, x[-1:])[0, 0] == 2
 
 

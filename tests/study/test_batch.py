@@ -69,7 +69,9 @@ def test_each_person_is_normalised_by_their_own_calibration(cli):
         write_csv(f"S{subject}/task.csv", np.ones((10, 2)))
     graph = write_graph("n: {type: normalise, method: max, learn: calibration}", "out: {type: sink}")
     assert "--calibration" in cli("run", graph, "S1/task.csv", "-o", "out").err
-    assert cli("run", graph, "S{subject}/task.csv", "--calibration", "S{subject}/mvc.csv", "-o", "out").code == 0
+    assert (
+        cli("run", graph, "S{subject}/task.csv", "--calibration", "S{subject}/mvc.csv", "-o", "out").code == 0
+    )
     assert pd.read_csv("out/summary.csv")["out.a.mean"].tolist() == [0.5, 0.125]
 
 

@@ -32,11 +32,24 @@ class Mortal(flowemg.Node):
 def cluster(tmp_path):
     """The scheduler's address, and the workers. They work in a folder that has no nodes and no data."""
     (home := tmp_path / "elsewhere").mkdir()
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"]
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "s.json",
+    ]
     commands = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
-    children = [subprocess.Popen([sys.executable, "-m", "dask", *c, *common], cwd=home, stderr=subprocess.DEVNULL) for c in commands]
+    children = [
+        subprocess.Popen([sys.executable, "-m", "dask", *c, *common], cwd=home, stderr=subprocess.DEVNULL)
+        for c in commands
+    ]
     try:
-        with distributed.Client(scheduler_file=str(home / "s.json"), timeout=120, set_as_default=False) as client:
+        with distributed.Client(
+            scheduler_file=str(home / "s.json"), timeout=120, set_as_default=False
+        ) as client:
             client.wait_for_workers(2, timeout=120)
         yield json.loads((home / "s.json").read_text())["address"], children[1:]
     finally:
@@ -50,8 +63,22 @@ def test_a_sweep_on_a_cluster_equals_the_local_one_though_a_worker_dies(cli, clu
     write_study()
     write_node(MORTAL.format(poison=str(tmp_path / "poison")))
     write_node("GAIN = 3\n", "_gain.py")
-    nodes = ("m: {type: mortal}", "w: {type: window, length: 200 ms}", "f: {type: features, use: mav}", "c: {type: classifier}")
-    command = ("sweep", write_graph(*nodes, "out: {type: sink}"), PATTERN, "--grid", "f.use=mav,wl,zc", "--by", "subject", "--json")
+    nodes = (
+        "m: {type: mortal}",
+        "w: {type: window, length: 200 ms}",
+        "f: {type: features, use: mav}",
+        "c: {type: classifier}",
+    )
+    command = (
+        "sweep",
+        write_graph(*nodes, "out: {type: sink}"),
+        PATTERN,
+        "--grid",
+        "f.use=mav,wl,zc",
+        "--by",
+        "subject",
+        "--json",
+    )
     local = cli(*command).json
     Path("poison").touch()
     assert cli(*command, "--cluster", address).json == local

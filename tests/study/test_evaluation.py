@@ -22,7 +22,9 @@ def study(cli):
 
 def test_hudgins_on_3dc_scores_as_libemg_does(cli, data):
     pattern = f"{data}/3dc/Participant{{subject}}/{{split}}/3dc/EMG/3dc_EMG_gesture_{{cycle}}_{{label}}.txt"
-    result = cli("evaluate", "hudgins", pattern, "--rate", 1000, "--by", "subject", "--test", "split=test", "--json").json
+    result = cli(
+        "evaluate", "hudgins", pattern, "--rate", 1000, "--by", "subject", "--test", "split=test", "--json"
+    ).json
     assert result["mean"]["accuracy"] == pytest.approx(0.836, abs=0.003)
     assert [group["fields"] for group in result["groups"]] == [{"subject": str(n)} for n in range(1, 6)]
 
@@ -30,10 +32,14 @@ def test_hudgins_on_3dc_scores_as_libemg_does(cli, data):
 def test_leaving_one_out_matches_scikit_learn_by_hand():
     def features(subject):
         nodes = [{"type": "window", "length": "200 ms", "step": "50 ms"}, {"type": "features", "use": "mav"}]
-        files = [PATTERN.format(subject=subject, label=label, take=take) for label in GAINS for take in (1, 2, 3)]
+        files = [
+            PATTERN.format(subject=subject, label=label, take=take) for label in GAINS for take in (1, 2, 3)
+        ]
         return np.vstack([through(file, *nodes).data for file in files]), np.repeat(list(GAINS), 3 * 27)
 
-    expected = np.mean([LinearDiscriminantAnalysis().fit(*features(a)).score(*features(b)) for a, b in ((1, 2), (2, 1))])
+    expected = np.mean(
+        [LinearDiscriminantAnalysis().fit(*features(a)).score(*features(b)) for a, b in ((1, 2), (2, 1))]
+    )
     result = flowemg.evaluate(write_graph(*DECODER), PATTERN, leave_out="subject")
     assert 0.6 < expected < 1
     assert result["mean"]["accuracy"] == pytest.approx(expected)
@@ -57,13 +63,19 @@ class Overlap(flowemg.Node):
 """
 
 
-@pytest.mark.parametrize(("split", "leaks"), [({"test_last": "40%"}, False), ({"folds": 3}, False), ({"random_split": 0.2}, True)])
+@pytest.mark.parametrize(
+    ("split", "leaks"), [({"test_last": "40%"}, False), ({"folds": 3}, False), ({"random_split": 0.2}, True)]
+)
 def test_no_test_window_overlaps_a_training_window_unless_asked(split, leaks):
     write_node(SPY)
     labels = np.repeat(np.arange(6) % 2, 1010)
-    write_csv("long.csv", np.column_stack([np.random.default_rng(0).permutation(len(labels)), labels]), "emg,label")
+    write_csv(
+        "long.csv", np.column_stack([np.random.default_rng(0).permutation(len(labels)), labels]), "emg,label"
+    )
     with pytest.warns(flowemg.FlowemgWarning, match="training did not have"):
-        result = flowemg.evaluate(write_graph(WINDOW, "spy: {type: overlap}", "out: {type: sink}"), "long.csv", **split)
+        result = flowemg.evaluate(
+            write_graph(WINDOW, "spy: {type: overlap}", "out: {type: sink}"), "long.csv", **split
+        )
     assert ("b" in result["pooled"]["confusion"]["labels"]) == leaks
     assert ("optimistic" in result["notes"][0]) == leaks
     if "folds" in split:
@@ -130,7 +142,9 @@ def rows_read():
 def test_a_sweep_equals_evaluate_and_does_upstream_work_once(cli):
     write_node(COUNTER)
     graph, split = write_graph("t: {type: tally}", *DECODER), ("--by", "subject", "--folds", 3, "--json")
-    results = cli("sweep", graph, PATTERN, "--grid", "w.length=100ms,200ms", "--grid", "c.model=lda,qda", *split).json
+    results = cli(
+        "sweep", graph, PATTERN, "--grid", "w.length=100ms,200ms", "--grid", "c.model=lda,qda", *split
+    ).json
     assert rows_read() == 18 * 1500
     assert results[2].pop("params") == {"w.length": "200ms", "c.model": "lda"}
     assert results[2] == cli("evaluate", graph, PATTERN, *split).json
@@ -139,7 +153,17 @@ def test_a_sweep_equals_evaluate_and_does_upstream_work_once(cli):
 
 def test_a_sweep_resumes_and_redoes_what_changed(cli):
     write_node(COUNTER)
-    command = ("sweep", write_graph("t: {type: tally}", *DECODER), PATTERN, "--grid", "f.use=mav,wl", "--by", "subject", "-o", "out")
+    command = (
+        "sweep",
+        write_graph("t: {type: tally}", *DECODER),
+        PATTERN,
+        "--grid",
+        "f.use=mav,wl",
+        "--by",
+        "subject",
+        "-o",
+        "out",
+    )
     Path("data/S2/rest_3.csv").rename("aside.csv")
     Path("data/S2/rest_3.csv").write_text("time,a,b\n")
     assert cli(*command).code == 2
@@ -163,7 +187,9 @@ def test_the_best_setting_is_chosen_without_the_test_data():
             gains = [3 - gain, gain] if take == 4 else [gain, 1 + 0.02 * gain]
             write_csv(f"trap/{label}_{take}.csv", generator.normal(size=(3000, 2)) * gains)
     graph = write_graph("pick: {type: select, channels: a}", *DECODER)
-    a, b, best = flowemg.sweep(graph, "trap/{label}_{take}.csv", {"pick.channels": ["a", "b"]}, test="take=4", best=True)
+    a, b, best = flowemg.sweep(
+        graph, "trap/{label}_{take}.csv", {"pick.channels": ["a", "b"]}, test="take=4", best=True
+    )
     assert b["mean"]["accuracy"] > a["mean"]["accuracy"]
     assert (best["params"], best["mean"]) == ({"pick.channels": "a"}, a["mean"])
 

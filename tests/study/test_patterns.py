@@ -39,6 +39,11 @@ def test_a_pattern_reaches_the_trials_inside_a_file(data):
 
 def test_grids_take_lists_ranges_and_nested_lists():
     grid = parse_grid(["bits=4,6..8", "w=100ms..200ms:50ms", "use=[mav, wl],hudgins", "c=0.1..0.3:0.1"])
-    assert grid == {"bits": [4, 6, 7, 8], "w": ["100ms", "150ms", "200ms"], "use": [["mav", "wl"], "hudgins"], "c": [0.1, 0.2, 0.3]}
+    assert grid == {
+        "bits": [4, 6, 7, 8],
+        "w": ["100ms", "150ms", "200ms"],
+        "use": [["mav", "wl"], "hudgins"],
+        "c": [0.1, 0.2, 0.3],
+    }
     with pytest.raises(FlowemgError, match="10,000 steps"):
         parse_grid(["n=1..99999999999"])

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from flowemg.core.blocks import Array, Block
+from flowemg.core.blocks import TIME_SLACK, Array, Block
 from flowemg.dsp.filters.past import Past
 from flowemg.dsp.kernel import kernel
 from flowemg.dsp.lanes import LANES, fused, load, spread, store
@@ -14,7 +14,6 @@ from flowemg.dsp.lanes import LANES, fused, load, spread, store
 _CROSSINGS = 10  # of the sinc on each side; this and the Kaiser beta are those of SciPy's resample_poly
 _BETA = 5.0
 _PHASES = 512  # tabulated for each period of the lower rate; the taps between them are interpolated
-_SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
 
 
 def half_length(old: float, new: float) -> int:
@@ -44,11 +43,11 @@ class Resampler:
 
     def _at(self, buffer: Array, times: Array) -> Block:
         if self._next is None:
-            self._next = math.ceil((times[0] - _SLACK) * self._new)
+            self._next = math.ceil((times[0] - TIME_SLACK) * self._new)
         grid = np.arange(self._next, math.floor(times[-1] * self._new) + 2) / self._new
-        grid = grid[grid - _SLACK <= times[-1]]
+        grid = grid[grid - TIME_SLACK <= times[-1]]
         self._next += len(grid)
-        rows = times.searchsorted(grid - _SLACK)
+        rows = times.searchsorted(grid - TIME_SLACK)
         y = np.empty((len(grid), buffer.shape[1]))
         _interpolate(self._table, buffer, rows, (times[rows] - grid) * self._old, y)
         return Block(y, grid)

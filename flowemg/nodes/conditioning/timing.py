@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flowemg.core.blocks import Block, Windows
+from flowemg.core.blocks import TIME_SLACK, Block, Windows
 from flowemg.core.channels import MAX_CHANNELS
 from flowemg.core.errors import ParameterError
 from flowemg.core.node import Node
@@ -13,7 +13,6 @@ from flowemg.core.spec import Spec
 from flowemg.dsp.filters.past import Past
 
 _MOST_LAGS = 1024
-_SLACK = 1e-9  # seconds: two ways to compute one sample's time may differ in the last digit
 
 
 class _LookingBack(Node):
@@ -136,7 +135,7 @@ class Crop(Node):
         """A gap changes nothing."""
 
     def process(self, item: Block | Windows) -> Block | Windows | None:
-        first, stop = item.times.searchsorted((self._start - _SLACK, self._stop - _SLACK))
+        first, stop = item.times.searchsorted((self._start - TIME_SLACK, self._stop - TIME_SLACK))
         self._kept += stop - first
         return item[first:stop] if stop > first else None
 

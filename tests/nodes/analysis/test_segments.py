@@ -93,7 +93,7 @@ def test_stretches_do_not_depend_on_how_the_input_is_cut(cuts, per):
             found.append(node.process(Block(RAMPS.data[first:stop], TIMES[first:stop]), BURSTS[due]))
         return [
             row for part in (*found, node.finish()) if part for row in part["output"].rows()
-        ], node._counts
+        ], node._flowemg_counts
 
     assert rows(sorted({0, *cuts, 1000})) == rows([0, 1000])
 

@@ -45,8 +45,8 @@ def test_unlabelled_rows_and_rows_with_nan_teach_nothing_and_the_latter_are_coun
     extra = [Example(block_of(X + 99), Target("")), Example(block_of(broken), Target("lost"))]
     node = trained(Classifier(), labelled(X, Y) + extra)
     np.testing.assert_array_equal(answer(node, X), answer(trained(Classifier(), labelled(X, Y)), X))
-    assert node._counts == {"training rows left out for holding NaN": 7}
-    assert node._warnings == ["every training row of class lost holds NaN, so it was not learned."]
+    assert node._flowemg_counts == {"training rows left out for holding NaN": 7}
+    assert node._flowemg_warnings == ["every training row of class lost holds NaN, so it was not learned."]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_three_rows_are_enough_for_an_answer(model):
 
 def test_lda_advises_shrinkage_where_features_outnumber_rows():
     node = trained(Classifier(), labelled(X[58:63], Y[58:63]))
-    assert node._warnings == ["5 training rows are too few for 4 features. Try shrinkage: auto."]
+    assert node._flowemg_warnings == ["5 training rows are too few for 4 features. Try shrinkage: auto."]
 
 
 def test_too_many_features_are_refused_before_training():
@@ -88,7 +88,7 @@ def test_too_many_features_are_refused_before_training():
 def test_a_setting_that_the_model_ignores_is_reported_but_a_seed_is_not():
     node = Classifier(model="lda", trees=7, seed=4, shrinkage=0.1)
     node.setup(spec_of(4))
-    assert node._warnings == ["trees has no effect on the model lda."]
+    assert node._flowemg_warnings == ["trees has no effect on the model lda."]
     assert "linear discriminant analysis (shrinkage: 0.1)" in node.describe()
 
 

@@ -22,7 +22,7 @@ def measured(muscles, delay=0.0, **settings):
     node.reset()
     times = np.arange(len(muscles)) / 100
     node.process(Block(muscles, times), Block(ahead(0)[: len(muscles), None], times))
-    return node.finish(), node._warnings
+    return node.finish(), node._flowemg_warnings
 
 
 def test_each_lag_has_pearsons_r_of_the_pairs_with_no_nan():

@@ -77,7 +77,7 @@ def test_another_version_is_reported_and_damage_is_refused(around):
     node = trained(around(GaussianNB)(), labelled(X, Y))
     node.learned["version"] = np.array(["0.24"])
     node.setup(spec_of(4))
-    assert "trained by scikit-learn 0.24" in node._warnings[0]
+    assert "trained by scikit-learn 0.24" in node._flowemg_warnings[0]
     node.learned["estimator"] = node.learned["estimator"][:-99]
     with pytest.raises(FlowemgError, match="does not open"):
         node.setup(spec_of(4))

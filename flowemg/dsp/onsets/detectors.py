@@ -1,0 +1,118 @@
+"""What each method measures, and how that becomes evidence. All take a signal less its mean at rest."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from flowemg.core.blocks import Array
+from flowemg.dsp.filters.design import lowpass
+from flowemg.dsp.filters.moving import MovingMean
+from flowemg.dsp.filters.past import Past
+from flowemg.dsp.filters.sos import SosFilter
+from flowemg.dsp.onsets.trigger import Evidence, sustained
+
+Measure = Callable[[Array], Array]
+"""A causal filter with its own state."""
+
+_SMOOTHING = 50.0  # Hz, in both Hodges and Bui 1996 and Solnik et al. 2010
+
+
+def mean_absolute(rate: float, width: int, window: int) -> Measure:
+    return MovingMean(window, width, "mav")
+
+
+def root_mean_square(rate: float, width: int, window: int) -> Measure:
+    return MovingMean(window, width, "rms")
+
+
+def smoothed_absolute(rate: float, width: int, window: int) -> Measure:
+    """Rectified, low-passed, and averaged over the window."""
+    smooth, mean = _smoother(rate, width), MovingMean(window, width)
+    return lambda x: mean(smooth(np.abs(x)))
+
+
+def smoothed_energy(rate: float, width: int, window: int) -> Measure:
+    """The Teager-Kaiser energy, rectified and low-passed."""
+    smooth, past = _smoother(rate, width), Past(2)
+
+    def measure(x: Array) -> Array:
+        x = past(x)
+        return smooth(np.abs(x[1:-1] ** 2 - x[2:] * x[:-2]))
+
+    return measure
+
+
+def _smoother(rate: float, width: int) -> Measure:
+    return SosFilter(lowpass(2, min(_SMOOTHING, rate / 4), rate), width)
+
+
+class Detector(Protocol):
+    def __call__(self, x: Array) -> Evidence: ...
+
+
+def level_detector(measure: Measure, level: Array, rise: int, fall: int) -> Detector:
+    """Active while the measure stays above a level."""
+
+    def detect(x: Array) -> Evidence:
+        values = measure(x)
+        return sustained(values > level, values <= level, rise, fall)
+
+    return detect
+
+
+class DoubleThreshold:
+    """Bonato, D'Alessio and Knaflitz 1998: active where one of five successive pairs of samples is too large.
+
+    At rest, the sum of squares of two whitened samples is chi-squared with 2 degrees of freedom, so it
+    exceeds z with the probability exp(-z / 2).
+    """
+
+    PAIRS = 5
+
+    def __init__(self, whiten: Measure, variance: Array, false_alarm: float, rise: int, fall: int) -> None:
+        self._whiten, self._counts = whiten, (rise, fall)
+        self._level = -2 * math.log(1 - (1 - false_alarm) ** (1 / self.PAIRS)) * variance
+        self._past, self._recent = Past(1), MovingMean(2 * self.PAIRS, len(variance))
+        self._position = 0
+
+    def __call__(self, x: Array) -> Evidence:
+        squares = self._past(self._whiten(x) ** 2)
+        ends_a_pair = (self._position + np.arange(len(x))) % 2 == 1
+        self._position += len(x)
+        large = (squares[1:] + squares[:-1] > self._level) & ends_a_pair[:, None]
+        above = self._recent(large.astype(np.float64)) > 0
+        return sustained(above, ~above & np.isfinite(squares[1:]), *self._counts)
+
+
+class Likelihood:
+    """Sums of the log-likelihood ratio of a higher variance against that of rest.
+
+    Whitening finds weak activity under hum, but also magnifies every click; the plain signal does neither.
+    So the quick sum takes the mean of their powers, and a slow one the whitened power alone.
+    """
+
+    RISE, FALL = 5.0, 3.0  # the variance, over that of rest, that each change is tested against
+    CAP = 9.0  # no sample counts for more than 3 standard deviations, so one spike cannot fire
+    SLOW, OFFSET = 2.5, 2.0  # thresholds, as multiples of the quick sum's
+
+    def __init__(self, whiten: Measure, variances: Array, threshold: float, rate: float) -> None:
+        self._whiten, self._variances = whiten, variances
+        # EMG has no more independent samples than about 1000 a second, however fast it is sampled.
+        self._unit = threshold * max(rate / 1000, 1.0)
+
+    def __call__(self, x: Array) -> Evidence:
+        plain = np.minimum(x**2 / self._variances[0], self.CAP)
+        white = np.minimum(self._whiten(x) ** 2 / self._variances[1], self.CAP)
+        both = (plain + white) / 2
+        return Evidence(
+            _log_ratio(both, self.RISE) / self._unit,
+            _log_ratio(white, self.RISE) / (self.SLOW * self._unit),
+            -_log_ratio(both, self.FALL) / (self.OFFSET * self._unit),
+        )
+
+
+def _log_ratio(power: Array, variance: float) -> Array:
+    """ln N(x; 0, variance) - ln N(x; 0, 1), for x^2 = power."""
+    return (power * (1 - 1 / variance) - math.log(variance)) / 2

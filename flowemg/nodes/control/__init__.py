@@ -1,0 +1,1 @@
+"""From EMG to commands: onsets, and the nodes that steady and route decisions."""

@@ -1,0 +1,236 @@
+"""Finding when muscles turn on and off."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from flowemg.core.blocks import Array, Block
+from flowemg.core.errors import FlowemgError, ParameterError, listing
+from flowemg.core.events import Events
+from flowemg.core.node import Learned, Learning, Node
+from flowemg.core.quantities import Duration, Share
+from flowemg.core.spec import Spec
+from flowemg.core.target import Example, is_active
+from flowemg.dsp.onsets import detectors
+from flowemg.dsp.onsets.trigger import Evidence, Trigger
+from flowemg.dsp.onsets.whitening import Whitener, fit_whitener, whitening_order
+from flowemg.learn import intention
+from flowemg.learn.stored import Stored
+
+_MEASURES = {
+    "threshold": detectors.mean_absolute,
+    "hodges_bui": detectors.smoothed_absolute,
+    "tkeo": detectors.smoothed_energy,
+    "network": detectors.root_mean_square,
+}
+_THRESHOLDS = {"cusum": 19.0, "threshold": 3.0, "hodges_bui": 3.0, "tkeo": 3.0}
+_WINDOWS = {"threshold": "50 ms", "hodges_bui": "25 ms", "network": "100 ms"}
+_NAMES = {
+    "cusum": "a cumulative sum of the log-likelihood ratio of the signal, whitened by an autoregressive model of rest",
+    "threshold": "a threshold on the moving mean absolute value",
+    "hodges_bui": "the method of Hodges and Bui (1996)",
+    "bonato": "the statistical double threshold of Bonato et al. (1998)",
+    "tkeo": "a threshold on the Teager-Kaiser energy",
+    "network": "one neural network per muscle, on the RMS envelope and its slope",
+}
+_TINY = 1e-24  # the variance given to a channel that is flat at rest
+_USUAL_DELAY = 0.03
+
+
+class Onset(Node):
+    """Detect when each channel turns on and off, causally.
+
+    Gives events labelled `onset` and `offset`. Their `time` is when the change is judged to have begun, and
+    `detected_at` when the evidence sufficed. The port `active` is 1 from each detected onset to its offset.
+    Filter out motion artefact first. With m and s the mean and standard deviation of a measure at rest:
+
+    | `method` | Active when |
+    | --- | --- |
+    | `cusum` | the summed log-likelihood ratio of 5 times the resting variance passes `threshold`. It looks at the signal both plain and whitened by an AR model of rest, and caps each sample at 3 s.d. |
+    | `threshold` | the mean absolute value over `window` is above m + `threshold` s |
+    | `hodges_bui` | the same, of the rectified signal after a 50 Hz low-pass (Hodges and Bui 1996) |
+    | `tkeo` | the rectified Teager-Kaiser energy, after a 50 Hz low-pass, is above m + `threshold` s |
+    | `bonato` | one of 5 successive pairs of whitened samples passes the chi-squared level for `false_alarm` (Bonato et al. 1998) |
+    | `network` | a Levenberg-Marquardt network on the RMS over `window` and its slope, trained to mark the first `marked` of each activity, is above `threshold` (Astudillo and Charry 2019). It ends when the RMS is back under m + 3 s |
+
+    Nothing is detected within the baseline, in NaN, or while filters settle after a gap. From training, rest
+    is what is unlabelled or labelled `rest`, `neutral`, `0` or the like.
+    """  # noqa: E501
+
+    outputs = ("output", "active")
+
+    method: Literal["cusum", "threshold", "hodges_bui", "bonato", "tkeo", "network"] = "cusum"
+    """The detector."""
+    threshold: Annotated[float, Field(gt=0)] | None = None
+    """Higher is later and surer. By default 19 for `cusum`, learned for `network`, or else 3."""
+    learn: Literal["baseline", "training", "calibration"] | None = None
+    """Where rest is learned; a calibration is all rest. By default `baseline`, or `training` for `network`."""
+    baseline: Duration = Duration("2 s")
+    """The rest at the start of each input."""
+    window: Duration | None = None
+    """By default 50 ms for `threshold`, 25 ms for `hodges_bui` and 100 ms for `network`."""
+    min_on: Duration = Duration("25 ms")
+    """How long activity must last to be an onset. Not for `cusum`; at most `marked` / 4 for `network`."""
+    min_off: Duration = Duration("100 ms")
+    """How long rest must last to be an offset. Not for `cusum`."""
+    false_alarm: Annotated[Share, Field(gt=0, lt=1)] = 0.05
+    """`bonato`: the chance that five pairs at rest are taken for activity."""
+    slope: Duration = Duration("60 ms")
+    """`network`: the time over which the envelope's slope is averaged."""
+    marked: Duration = Duration("100 ms")
+    """`network`: how much of the start of each activity it learns to mark. The paper takes 30 ms."""
+    hidden: Annotated[int, Field(ge=1, le=240)] = 80
+    """`network`: its hidden units."""
+    restarts: Annotated[int, Field(ge=1, le=100)] = 1
+    """`network`: how many trainings from new random weights; the best in validation is kept."""
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """`network`: starts the random numbers."""
+
+    def learns_from(self) -> Learning:
+        return self.learn or ("training" if self.method == "network" else "baseline")
+
+    def setup(self, spec: Spec) -> dict[str, Spec]:
+        if self.method == "network" and self.learns_from() != "training":
+            raise ParameterError("the network needs labelled onsets.", parameter="learn", value="training")
+        self._spec, rate = spec, spec.rate
+        self._window = spec.samples(window=self.window or Duration(_WINDOWS.get(self.method, "1 sample")))
+        rise = spec.samples(least=0, min_on=self.min_on)
+        if self.method == "network":
+            rise = min(rise, spec.samples(marked=self.marked) // 4)
+        self._counts = max(rise, 1), max(self.min_off.samples(rate), 1)
+        self._slope = spec.samples(slope=self.slope) if self.method == "network" else 0
+        self._order = whitening_order(rate) if self.method in ("cusum", "bonato") else 0
+        self._settling = self._order + self._window + self._slope + round(0.02 * rate)
+        self._baseline = 0
+        if self.learns_from() == "baseline":
+            self._baseline = spec.samples(least=4 * self._settling, baseline=self.baseline)
+        delay = _USUAL_DELAY if self.method == "cusum" else (self._window / 2 + self._counts[0]) / rate
+        late = spec.delayed(delay, span=self._settling / rate)
+        return {"output": late.events(), "active": late.columns(spec.channels, content="envelope")}
+
+    def fit(self, examples: Sequence[Example]) -> Learned:
+        labelled = self.learns_from() == "training"
+        activity = [is_active(e.labels()) if labelled else np.zeros(len(e.block), bool) for e in examples]
+        rest = [
+            e.block.data[rows]
+            for e, active in zip(examples, activity, strict=True)
+            for rows in _runs(~active)
+        ]
+        if not (rest := [stretch for stretch in rest if len(stretch) > 2 * self._settling]):
+            raise FlowemgError(
+                "there is no stretch of rest to learn from.", fix="Give it a second or two of rest."
+            )
+        offset = _moments(rest)[0]
+        rest = [stretch - offset for stretch in rest]
+        learned = {"offset": offset}
+        variance = self._at_rest(rest, lambda: np.asarray)[1]
+        if (flat := variance <= _TINY).any():
+            self.warn(
+                f"flat at rest, so that any change is an onset: {listing(np.array(self._spec.channels)[flat])}."
+            )
+        if self._order:
+            whitener = learned["whitener"] = fit_whitener(rest, self._order)
+            learned["variances"] = np.array([variance, self._at_rest(rest, lambda: Whitener(whitener))[1]])
+        else:
+            learned["mean"], learned["variance"] = self._at_rest(rest, self._measure)
+        if self.method == "network":
+            learned |= self._fit_networks(
+                [example.block.data - offset for example in examples], activity, learned
+            )
+        return learned
+
+    def reset(self) -> None:
+        self._trigger, self._quiet_until = Trigger(self._spec.width), None
+        self.restart()
+
+    def restart(self) -> None:
+        stored, width = Stored(self.learned), self._spec.width
+        self._offset, self._detect, self._to_settle = (
+            stored.numbers("offset", width),
+            self._detector(stored),
+            self._settling,
+        )
+        self._trigger.forget()
+
+    def process(self, block: Block) -> dict[str, Any]:
+        if self._quiet_until is None:
+            self._quiet_until = block.times[0] + (self._baseline - 0.5) / self._spec.rate
+        with np.errstate(over="ignore", invalid="ignore"):
+            evidence = self._detect(block.data - self._offset)
+        quiet = max(self._to_settle, int(np.searchsorted(block.times, self._quiet_until)))
+        self._to_settle = max(self._to_settle - len(block), 0)
+        for amounts in evidence:
+            amounts[:quiet] = np.nan
+        active, dated = self._trigger(evidence, block.times)
+        rows, channels = np.nonzero(dated == dated)
+        events = None
+        if len(rows):
+            labels, names = np.where(active[rows, channels], "onset", "offset"), np.array(self._spec.channels)
+            events = Events(
+                dated[rows, channels], labels, channel=names[channels], detected_at=block.times[rows]
+            )
+        return {"output": events, "active": block.with_data(active)}
+
+    def describe(self) -> str:
+        source = (
+            f"the first {self.baseline} of each recording"
+            if self._baseline
+            else f"the {self.learns_from()} data"
+        )
+        return f"Onsets and offsets were detected causally by {_NAMES[self.method]}; rest was learned from {source}."
+
+    def _measure(self) -> detectors.Measure:
+        return _MEASURES[self.method](self._spec.rate, self._spec.width, self._window)
+
+    def _at_rest(self, rest: list[Array], measure: Callable[[], detectors.Measure]) -> tuple[Array, Array]:
+        """The mean and variance of a measure, once it has settled in each stretch."""
+        return _moments([measure()(stretch)[self._settling :] for stretch in rest])
+
+    def _level(self, stored: Stored, deviations: float) -> Array:
+        width = self._spec.width
+        return stored.numbers("mean", width) + deviations * np.sqrt(np.abs(stored.numbers("variance", width)))
+
+    def _detector(self, stored: Stored) -> detectors.Detector:
+        width, threshold = self._spec.width, self.threshold or _THRESHOLDS.get(self.method, 0.0)
+        if self._order:
+            whiten = Whitener(stored.numbers("whitener", self._order, width))
+            variances = np.maximum(stored.numbers("variances", 2, width), _TINY)
+            if self.method == "cusum":
+                return detectors.Likelihood(whiten, variances, threshold, self._spec.rate)
+            return detectors.DoubleThreshold(whiten, variances[1], self.false_alarm, *self._counts)
+        if self.method != "network":
+            return detectors.level_detector(self._measure(), self._level(stored, threshold), *self._counts)
+        networks = intention.Networks(stored, self._level(stored, 3), *self._counts)
+        trend, levels = (
+            intention.Trend(width, self._window, self._slope),
+            threshold or stored.numbers("levels", width),
+        )
+
+        def detect(x: Array) -> Evidence:
+            measured = trend(x)
+            return networks.evidence(measured, networks.outputs(measured), np.asarray(levels))
+
+        return detect
+
+    def _fit_networks(self, signals: list[Array], activity: list[np.ndarray], rest: Learned) -> Learned:
+        spec = self._spec
+        trends = [intention.Trend(spec.width, self._window, self._slope)(x) for x in signals]
+        onsets = [np.flatnonzero(active[1:] & ~active[:-1]) + 1 for active in activity]
+        marked = self.marked.samples(spec.rate)
+        learned = intention.train_networks(
+            trends, onsets, marked, hidden=self.hidden, restarts=self.restarts, seed=self.seed
+        )
+        networks = intention.Networks(Stored(learned), self._level(Stored(rest), 3), *self._counts)
+        return learned | {"levels": networks.best_levels(trends, onsets, spec.rate)}
+
+
+def _runs(mask: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _moments(stretches: Sequence[Array]) -> tuple[Array, Array]:
+    values = np.ma.masked_invalid(np.concatenate(stretches))
+    return np.ma.filled(values.mean(axis=0), 0.0), np.maximum(np.ma.filled(values.var(axis=0), 0.0), _TINY)
