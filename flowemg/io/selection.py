@@ -149,9 +149,8 @@ class Selected:
         if len(chunks) == 1:
             return chunks[0]
         stamped = [stamps for _, stamps in chunks if stamps is not None]
-        return Chunk(
-            np.concatenate([data for data, _ in chunks]), np.concatenate(stamped) if stamped else None
-        )
+        data = np.concatenate([data for data, _ in chunks])
+        return Chunk(data, np.concatenate(stamped) if stamped else None)
 
     def _signal(self, whole: Chunk, origin: float) -> Signal:
         late, rate, times = (self.start - origin) * self._stretch, self.spec.rate, None

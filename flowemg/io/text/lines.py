@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from flowemg.core.errors import FlowemgError
 from flowemg.io.encoding import decode_line, find_encoding
 
-BLOCK_BYTES = 2**21
+BLOCK_BYTES = 2**20
+"""The first block, from which much is inferred. Later ones are smaller, to stay in the cache."""
 MAX_LINE_BYTES = 2**20
 HEAD_LINES = 2000
 """The table must begin within this many lines, and within the first block."""
@@ -23,6 +26,7 @@ class Lines(NamedTuple):
     raw: bytes
     first: int
     """How many lines of the file come before these."""
+    length: int
     last: bool
 
 
@@ -59,23 +63,21 @@ class TextFile:
 
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[Lines]:
         """The lines from `first` up to `stop`, or to the end."""
-        for raw, before, last in self._all():
+        for raw, before, count, last in self._all():
             if before < first:
-                *skipped, raw = raw.split(b"\n", first - before)
-                if len(skipped) < first - before:
+                if before + count <= first:
                     continue
-                before = first
-            if stop is not None:
-                *kept, rest = raw.split(b"\n", stop - before)
-                if len(kept) == stop - before:
-                    yield Lines(raw[: len(raw) - len(rest)], before, True)
-                    return
-            yield Lines(raw, before, last)
+                raw, before, count = raw.split(b"\n", first - before)[-1], first, before + count - first
+            if stop is not None and before + count > stop:
+                rest = raw.split(b"\n", stop - before)[-1]
+                yield Lines(raw[: len(raw) - len(rest)], before, stop - before, True)
+                return
+            yield Lines(raw, before, count, last)
 
     def find(self, pattern: bytes) -> Iterator[int]:
         """The number of each line that begins with this pattern, in any letter case."""
         wanted = re.compile(b"\n(?=" + pattern + b")", re.IGNORECASE)
-        for raw, line, _ in self._all():
+        for raw, line, _, _ in self._all():
             position = 0
             for match in wanted.finditer(b"\n" + raw):
                 line += raw.count(b"\n", position, match.start())
@@ -100,17 +102,21 @@ class TextFile:
                 raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             self._require_short_lines(raw + rest if len(rest) > MAX_LINE_BYTES else raw, line)
             if raw or last:
-                yield Lines(raw, line, last)
-                line += raw.count(b"\n")
+                ends = int(
+                    np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n"))
+                )  # faster than bytes.count
+                yield Lines(raw, line, ends + (raw[-1:] not in b"\n"), last)
+                line += ends
 
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         with self.path.open("rb") as file:
             file.seek(self._mark)
-            last = False
+            size, last = BLOCK_BYTES, False
             while not last:
-                piece = file.read(BLOCK_BYTES)
-                last = len(piece) < BLOCK_BYTES or not file.peek(1)
+                # Ending at a line end where one is near spares two copies.
+                piece = file.read(size) + file.readline(size // 64)
+                size, last = BLOCK_BYTES // 2, not file.peek(1)
                 yield piece if self.encoding == "utf-8" else decoder.decode(piece, last).encode(), last
 
     def _require_short_lines(self, raw: bytes, line: int) -> None:

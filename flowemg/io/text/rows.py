@@ -1,6 +1,6 @@
 """The rows of a table as numbers, block by block.
 
-Polars parses each block that it can. The rest, and every fault, goes through the line-by-line parser,
+A compiled scanner reads the ordinary lines. The others, and every fault, go through the line-by-line parser,
 which defines what is accepted.
 """
 
@@ -20,7 +20,8 @@ from flowemg.io.text.layout import Layout
 from flowemg.io.text.lines import Lines, TextFile, decode_lines
 
 MAX_LABELS = 65536
-_SMALL_BYTES = 2**14  # parsed line by line in less time than Polars takes to import
+_SMALL_BYTES = 2**14  # parsed line by line in less time than the scanner takes to load
+_FOOTER_LINES = 4
 _MAX_CELLS = 2**23  # in one block: short rows under a wide header must not fill the memory
 _PADDING = ' \t,;|"'
 
@@ -42,7 +43,7 @@ class Parser:
         """For each column of text, the labels met so far."""
         self._codes: dict[tuple[int, str], int] = {}
         self._skipped: dict[int, tuple[int, int, str]] = {}
-        opening = next(self._pieces(), Lines(b"", layout.first, True))
+        opening = next(self._pieces(), Lines(b"", layout.first, 0, True))
         self.opening = self._parse(opening, None)
         """The rows of the first block."""
         self._short = opening.last
@@ -68,26 +69,36 @@ class Parser:
     def _pieces(self) -> Iterator[Lines]:
         most = _MAX_CELLS // len(self.layout.columns)
         for block in self.text.blocks(self.layout.first, self.layout.stop):
-            while len(block.raw) > most and block.raw.count(b"\n") > most:
+            while block.length > most:
                 rest = block.raw.split(b"\n", most)[-1]
-                yield Lines(block.raw[: -len(rest)], block.first, False)
-                block = Lines(rest, block.first + most, block.last)
+                yield Lines(block.raw[: -len(rest)], block.first, most, False)
+                block = Lines(rest, block.first + most, block.length - most, block.last)
             yield block
 
     def _parse(self, block: Lines, only: list[int] | None) -> Rows:
-        raw, skipped = block.raw, []
-        if block.last and not raw.endswith(b"\n") and self._is_torn(lines := raw.rsplit(b"\n", 21)[-21:]):
-            raw = raw[: -len(lines[-1])]
-            skipped.append((block.first + raw.count(b"\n"), decode_line(lines[-1])))
-        plain = self.layout.extract is None and len(raw) > _SMALL_BYTES
-        rows = self._parse_fast(raw, block.first, only) if plain else None
-        if rows is None:
-            rows = self._parse_lines(decode_lines(raw), block, skipped)
-            rows = rows if only is None else Rows(rows.values[:, only], rows.lines)
+        raw, count = block.raw, block.length
+        skipped: list[tuple[int, str]] = []
+        if raw and not raw.endswith(b"\n"):
+            few = 20 if self.layout.extract else 3
+            if self._is_torn(lines := raw.rsplit(b"\n", few)[-few:]):
+                raw, count = raw[: -len(lines[-1])], count - 1
+                skipped.append((block.first + count, decode_line(lines[-1])))
+            else:
+                raw += b"\n"
+        wanted = list(range(len(self.layout.columns))) if only is None else only
+        if self.layout.extract is None and len(raw) > _SMALL_BYTES:
+            values, kept, others = self._scan(raw, wanted)
+        else:
+            values, kept = np.empty((count, len(wanted))), np.zeros(count, bool)
+            others = enumerate(decode_lines(raw))
+        for n, line in others:
+            at_end = block.last and count - n <= _FOOTER_LINES
+            if (row := self._parse_line(line, block.first + n, at_end, skipped)) is not None:
+                values[n], kept[n] = row if only is None else [row[i] for i in only], True
         if skipped:
-            line, content = min(skipped)
-            self._skipped[block.first] = (len(skipped), line, content.strip()[:40])
-        return rows
+            number, line = min(skipped)
+            self._skipped[block.first] = (len(skipped), number, line.strip()[:40])
+        return Rows(values if kept.all() else values[kept], block.first + np.flatnonzero(kept))
 
     def _is_torn(self, lines: list[bytes]) -> bool:
         """Whether a last line with no line end stops short of those before it."""
@@ -106,63 +117,50 @@ class Parser:
         cut_number = re.fullmatch(r"[-+]|[-+]?[\d.,]+[eE][-+]?", last[-1])
         return len(last) <= needed and (extent(last) < needed or bool(cut_number))
 
-    def _parse_fast(self, raw: bytes, first: int, only: list[int] | None) -> Rows | None:
-        import polars as pl
+    def _scan(self, raw: bytes, wanted: list[int]) -> tuple[Array, np.ndarray, Iterator[tuple[int, str]]]:
+        """The values of the ordinary lines, which lines those are, and the others as text."""
+        from flowemg.io.text import scanning
 
         columns, punctuation = self.layout.columns, self.layout.punctuation
-        separator, raw = _tidy(raw, punctuation.separator)
-        schema = {str(i): pl.Float64 if c.kind == "number" else pl.String for i, c in enumerate(columns)}
-        wanted = range(len(columns)) if only is None else only
-        quoted = b'"' in raw
-        try:
-            frame = pl.scan_csv(
-                separator.join(schema).encode() + b"\n" + raw,
-                schema=schema,
-                separator=separator,
-                quote_char='"' if quoted else None,
-                decimal_comma=punctuation.decimal == ",",
-            )
-            table = (frame if only is None else frame.select(map(str, only))).collect()
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-            return None
-        if quoted and table.height != raw.count(b"\n") + (not raw.endswith(b"\n")):
-            return None
-        for i in (i for i in wanted if columns[i].kind != "number"):
-            cells = table[str(i)].fill_null("")
-            if columns[i].kind == "ignored":
-                table = table.with_columns(pl.lit(None, pl.Float64).alias(str(i)))
-                continue
-            known = {cell: self._value(i, cell.strip()) for cell in cells.unique(maintain_order=True)}
-            if None in known.values():
-                return None
-            table = table.with_columns(cells.replace_strict(known, return_dtype=pl.Float64))
-        values, lines = table.to_numpy(order="c", writable=True), first + np.arange(table.height)
-        if np.isnan(values[:, 0]).any() and len(empty := np.flatnonzero(np.isnan(values).all(axis=1))):
-            texts = raw.split(b"\n")
-            blank = [row for row in empty if not texts[row].strip(_PADDING.encode())]
-            values, lines = np.delete(values, blank, axis=0), np.delete(lines, blank)
-        return Rows(values, lines)
+        numbers = [i for i in wanted if columns[i].kind == "number"]
+        texts = [i for i in wanted if columns[i].kind in ("text", "clock")]
+        kinds, slots = np.full((2, wanted[-1] + 1), scanning.SKIPPED, np.intp)
+        kinds[numbers], slots[wanted] = scanning.NUMBER, range(len(wanted))
+        kinds[texts], slots[texts] = scanning.TEXT, range(len(texts))
+        # Two bytes for two, so that positions still hold for the original.
+        spaced = punctuation.separator == ", "
+        source = np.frombuffer(raw.replace(b", ", b"\t ") if spaced else raw, np.uint8)
+        ends = np.flatnonzero(source == ord("\n"))
+        values, spans = np.empty((len(ends), len(wanted))), np.zeros((len(ends), len(texts), 2), np.intp)
+        separator, commas = ord("\t" if spaced else punctuation.separator), punctuation.decimal != "."
+        whole = len(wanted) == len(columns)
+        kept = scanning.scan(source, ends, separator, commas, kinds, slots, whole, values, spans)
+        values[:, [n for n, i in enumerate(wanted) if columns[i].kind == "ignored"]] = np.nan
+        for slot, i in enumerate(texts):
+            cells = np.ascontiguousarray(spans[kept, slot])
+            changed = scanning.changes(source, cells)
+            found = [self._value(i, decode_line(raw[a:b]).strip()) for a, b in cells[changed].tolist()]
+            runs = np.cumsum(changed) - 1
+            values[kept, wanted.index(i)] = np.array(found, np.float64)[runs]
+            kept[kept] = np.array([value is not None for value in found], bool)[runs]
+        odd = np.flatnonzero(~kept).tolist()
+        others = ((n, decode_lines(raw[ends[n - 1] + 1 if n else 0 : ends[n] + 1])[0]) for n in odd)
+        return values, kept, others
 
-    def _parse_lines(self, lines: list[str], block: Lines, skipped: list[tuple[int, str]]) -> Rows:
+    def _parse_line(
+        self, line: str, number: int, at_end: bool, skipped: list[tuple[int, str]]
+    ) -> list[float | None] | None:
         layout, width = self.layout, len(self.layout.columns)
-        rows, numbers = [], []
-        for number, line in enumerate(lines, block.first):
-            if not line.strip(_PADDING) or (layout.passed_over and layout.passed_over.match(line)):
-                continue
-            cells = (layout.extract or layout.punctuation.split)(line)
-            if cells == []:
-                continue
-            if cells is None or self._is_message(
-                cells, line, block.last and block.first + len(lines) - number < 5
-            ):
-                skipped.append((number, line))
-                continue
-            row = [self._value(i, cell) for i, cell in enumerate(cells[:width])]
-            if None in row or any(cells[width:]):
-                raise self._fault(cells, row, number)
-            rows.append(row + [math.nan] * (width - len(row)))
-            numbers.append(number)
-        return Rows(np.array(rows, np.float64).reshape(len(rows), width), np.array(numbers, np.intp))
+        if not line.strip(_PADDING) or (layout.passed_over and layout.passed_over.match(line)):
+            return None
+        cells = (layout.extract or layout.punctuation.split)(line)
+        if cells is None or (cells and self._is_message(cells, line, at_end)):
+            skipped.append((number, line))
+            return None
+        row = [self._value(i, cell) for i, cell in enumerate(cells[:width])]
+        if None in row or any(cells[width:]):
+            raise self._fault(cells, row, number)
+        return row + [math.nan] * (width - len(row)) if cells else None
 
     def _is_message(self, cells: list[str], line: str, at_end: bool) -> bool:
         """Whether a line is a comment, the names again, or words that do not have the shape of a row."""
@@ -210,18 +208,3 @@ class Parser:
         return FlowemgError(
             cause, place=place, fix=f"Mend line {line + 1}, or leave the cell blank if it is missing."
         )
-
-
-def _tidy(raw: bytes, separator: str) -> tuple[str, bytes]:
-    """The same cells with a separator of one character, and no spaces after them."""
-    if separator == ", ":
-        return "\t", raw.replace(b", ", b"\t")
-    if separator == " ":
-        raw = raw.replace(b"\t", b" ")
-        while b"  " in raw:
-            raw = raw.replace(b"  ", b" ")
-        return " ", raw.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
-    mark = separator.encode()
-    if b" " in raw and b'"' not in raw and (b" " + mark in raw or b" \n" in raw):
-        raw = re.sub(rb" (?<!  ) *+(?=[\n" + re.escape(mark) + rb"])", b"", raw)
-    return separator, raw

@@ -11,9 +11,10 @@ from tests.io.text.examples import EXAMPLES
 from tests.io.text.files import heard, write
 
 PIECES = [
-    *(b"\n", b"\r", b",", b";", b"\t", b" ", b'"', b"#", b"-", b".", b":", b"[", b"{", b"(", b"\0", b"\xff", b"\xef\xbb\xbf"),
-    *(b"0", b"nan", b"inf", b"1e308", b"1e-320", b"-1", b"9" * 30, b"time", b"label", b"12:00:00", b"Devices\n", b",,,,,,"),
-]  # fmt: skip
+    *(bytes([byte]) for byte in b'\n\r,;\t "#-.:[{(0e\0\xff'),
+    *b"nan inf 1e308 1e-320 -1 99999999999999999999999 time label 12:00:00 ,,,,,, \xef\xbb\xbf".split(),
+    b"Devices\n",
+]
 
 
 def damaged(raw, rng):
@@ -50,7 +51,7 @@ def outcome(path):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_both_parsers_give_the_same_result_or_a_clear_error(tmp_path, monkeypatch, name):
     rng = random.Random(name)
-    for _ in range(20):
+    for _ in range(40):
         path = write(tmp_path, damaged("\n".join(EXAMPLES[name].lines).encode(), rng))
         monkeypatch.setattr(rows, "_SMALL_BYTES", 10**9)
         line_by_line = outcome(path)

@@ -11,7 +11,7 @@ from flowemg.io.reading import open_contents
 from flowemg.io.text import lines as text_lines
 from tests.io.text.files import heard, lines, noise, write
 
-SIZES = pytest.mark.parametrize("rows", [30, 1500], ids=["line by line", "polars"])
+SIZES = pytest.mark.parametrize("rows", [30, 1500], ids=["line by line", "scanned"])
 
 
 def clean(rows):
@@ -84,6 +84,17 @@ def test_the_size_of_the_blocks_changes_nothing(tmp_path, monkeypatch, mess):
 def test_every_digit_is_kept(tmp_path, rows):
     values = np.random.default_rng(1).normal(size=(rows, 3)) * [1, 1e-300, 1e200]
     assert_array_equal(flowemg.read(write(tmp_path, lines(values)), rate=1).signals[0].data, values)
+
+
+def test_the_scanner_rounds_every_number_as_python_does(tmp_path):
+    rng = np.random.default_rng(2)
+    bits = rng.integers(0, 2**63 - 2**52, 6000).view(np.float64)
+    cells = [form % x for form in ("%r", "%.18e", "%.12g") for x in bits.tolist()]
+    cells += [form % x for form in ("%r", "%.17f", "%+.25f") for x in (noise(2000, 1)[:, 0] / 700).tolist()]
+    halfway = [str(2**53 + 1), str(2**54 + 2), "4503599627370496.5", "4503599627370497.5", str(2**64 + 1)]
+    cells += [*halfway, "1e23", "-0.0", "0e999", "1e-400", "5.", ".5", "1E+005", "9" * 19, "0" * 30 + "1"]
+    (signal,) = flowemg.read(write(tmp_path, ["x", *cells]), rate=1).signals
+    assert signal.data[:, 0].tobytes() == np.array([float(cell) for cell in cells]).tobytes()
 
 
 @pytest.mark.parametrize(
