@@ -19,7 +19,7 @@ def choose_channels(contents: Contents, choice: Choice, place: str) -> Chosen:
     owners = [(track, i) for track in contents.tracks for i in range(len(track.channels))]
     if not by_position(choice) and (whole := tracks_with(contents, choice)):
         names = [track.channels[i] for track, columns in whole for i in columns]
-        if len(set(names)) < len(names):
+        if len(whole) == 1 or len(set(names)) < len(names):
             return whole if contents.ambiguous else whole[:1]
     try:
         found = find_channels(choice, [track.channels[i] for track, i in owners])

@@ -9,6 +9,7 @@ from flowemg.core.channels import Choice
 from flowemg.core.errors import FlowemgError, did_you_mean, warn
 from flowemg.core.events import Events
 from flowemg.core.recording import Recording
+from flowemg.io.binary import open_binary
 from flowemg.io.choosing import choose_channels, signal_columns
 from flowemg.io.contents import Contents, Track
 from flowemg.io.plugins import open_with_plugins
@@ -73,7 +74,7 @@ def open_contents(address: str | Path) -> Contents:
     path, name = _split(place)
     try:
         _require_file(path)
-        contents = open_with_plugins(path) or _open_binary(path) or open_text(path)
+        contents = open_with_plugins(path) or open_binary(path) or open_text(path)
     except OSError as error:
         cause = f"it cannot be read ({error.strerror or error})."
         raise FlowemgError(
@@ -82,14 +83,6 @@ def open_contents(address: str | Path) -> Contents:
     if name:
         _bring_forward(contents, name, str(path))
     return contents
-
-
-def _open_binary(path: Path) -> Contents | None:
-    try:
-        from flowemg.io.binary import open_binary
-    except ImportError:
-        return None
-    return open_binary(path)
 
 
 def _split(address: str) -> tuple[Path, str]:

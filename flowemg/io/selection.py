@@ -119,8 +119,8 @@ class Selected:
             if stamps is None:
                 break
             pieces.append(stamps)
-        if pieces and len(stamps := np.concatenate(pieces)):
-            timeline.extend(stamps - self.start, sample_numbers(stamps, self.spec.rate) / self.spec.rate)
+        if pieces and len(joined := np.concatenate(pieces)):
+            timeline.extend(joined - self.start, sample_numbers(joined, self.spec.rate) / self.spec.rate)
         return timeline
 
     def _holds_labels(self, name: str) -> bool:

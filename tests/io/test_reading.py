@@ -5,6 +5,7 @@ import pytest
 import flowemg
 from flowemg.io.encoding import decode_text
 from flowemg.io.plugins import installed_readers
+from flowemg.io.reading import open_contents
 from tests.io.text.examples import EXAMPLES
 from tests.io.text.files import heard, lines, noise, write
 
@@ -83,8 +84,6 @@ def test_a_rate_that_contradicts_the_file_wins_and_is_reported(tmp_path):
 
 
 def test_changing_a_signal_does_not_change_the_next_reading(tmp_path):
-    from flowemg.io.reading import open_contents
-
     (track,) = open_contents(write(tmp_path, lines(noise()))).tracks
     next(track.chunks()).data[:] = 0
     assert (next(track.chunks()).data == noise()).all()

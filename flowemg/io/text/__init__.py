@@ -16,6 +16,7 @@ from flowemg.io.text.lines import TextFile
 from flowemg.io.text.rows import Parser
 from flowemg.io.text.tracks import table_tracks
 
+_MANY_COLUMNS = 512  # more than a grid of electrodes usually has
 _SEPARATORS = {",": "commas", ", ": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -37,6 +38,9 @@ def open_text(path: Path) -> Contents:
         parser = Parser(text, layout)
         if not len(parser.opening.values):
             continue
+        rows, width = parser.opening.values.shape
+        if not layout.heading and width > max(_MANY_COLUMNS, rows):
+            warn(f"its {width:,} columns are taken as channels. If each line is a channel, transpose it.")
         mark_myo_labels(layout, parser.opening.values)
         assign_roles(layout, parser.opening.values)
         tracks += table_tracks(parser, note, warn)

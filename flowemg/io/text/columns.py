@@ -94,7 +94,7 @@ def _rises(values: Array) -> bool:
     """Whether values never fall, and rise at a fair share of the rows."""
     known = values[np.isfinite(values)]
     rising = np.count_nonzero(known[1:] > known[:-1])
-    return not (known[1:] < known[:-1]).any() and rising > 0.02 * len(known)
+    return not (known[1:] < known[:-1]).any() and bool(rising > 0.02 * len(known))
 
 
 def _mostly_rises(values: Array) -> bool:

@@ -1,6 +1,7 @@
 """A text file as blocks of whole lines, whatever its encoding and line ends."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -111,12 +112,13 @@ class TextFile:
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         with self.path.open("rb") as file:
+            length = file.seek(0, os.SEEK_END)
             file.seek(self._mark)
             size, last = BLOCK_BYTES, False
             while not last:
                 # Ending at a line end where one is near spares two copies.
                 piece = file.read(size) + file.readline(size // 64)
-                size, last = BLOCK_BYTES // 2, not file.peek(1)
+                size, last = BLOCK_BYTES // 2, file.tell() >= length or not piece
                 yield piece if self.encoding == "utf-8" else decoder.decode(piece, last).encode(), last
 
     def _require_short_lines(self, raw: bytes, line: int) -> None:

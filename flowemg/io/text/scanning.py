@@ -45,7 +45,7 @@ def scan(
     `commas` allows decimal commas. Unless `whole`, what follows the last of these columns is not looked at.
     """
     ordinary = np.zeros(len(values), np.bool_)
-    raw = _pointer(block)
+    raw: Any = _pointer(block)  # type: ignore[call-arg]
     for line in range(len(values)):
         at = ends[line - 1] + 1 if line else 0
         opening = raw[at]
@@ -156,7 +156,7 @@ def _number(raw: Any, at: int, commas: bool) -> tuple[int, float, bool]:
         first = at + 1 + ((mark == _MINUS) | (mark == _PLUS))
         at, exponent = _digits(raw, first, np.uint64(0))
         good &= 0 < at - first < 5
-        power += -np.int64(exponent) if mark == _MINUS else np.int64(exponent)
+        power += int(np.int64(exponent)) * (-1 if mark == _MINUS else 1)
     if digits < np.uint64(2**53) and -_EXACT <= power <= 0:
         # Both are exact, so the one division rounds correctly (Clinger, 1990).
         value = np.int64(digits) / _POWERS[np.uintp(_REACH - power), 0]

@@ -51,7 +51,7 @@ class Timing:
         )
         self._recent = judged[-_CONTEXT:]
         self.gaps += [(self.count - len(steps) + int(i), float(steps[i])) for i in np.flatnonzero(gaps)]
-        self.restarts += np.count_nonzero(restarts)
+        self.restarts += int(restarts.sum())
         if (ordinary := steps[~(gaps | restarts)]).size:
             self._steps, self._span = self._steps + len(ordinary), self._span + float(ordinary.sum())
             self.shortest, self.longest = (

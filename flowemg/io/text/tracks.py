@@ -97,7 +97,7 @@ class _Reader:
                 yield values[:end], lines[:end]
             if end < len(values):
                 held_line, held = held_line if held else lines[end], held + len(values) - end
-                beyond += np.count_nonzero(~np.isnan(values[end:, self._members]).all(axis=1))
+                beyond += int((~np.isnan(values[end:, self._members]).all(axis=1)).sum())
             if taken == self._pace.rows:
                 break
         if beyond:
