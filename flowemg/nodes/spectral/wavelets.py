@@ -85,8 +85,15 @@ class _Banded(_Discrete):
         if reads("output"):
             results["output"] = self._waves(bands, block)
         if reads("energy"):
-            results["energy"] = self._summary((bands**2).mean(axis=-1), block)
+            results["energy"] = self._summary(self._energy(bands), block)
         return results
+
+    def _energy(self, bands: Array) -> Array:
+        """A NaN spoils a window, but only its own neighbourhood in a whole recording."""
+        if not self._whole:
+            return (bands**2).mean(axis=-1)
+        known = np.count_nonzero(~np.isnan(bands), axis=-1)
+        return np.nansum(bands**2, axis=-1) / np.where(known > 0, known, np.nan)
 
     def _table(self, coefficients: list[Array]) -> Table:
         sizes, channels = [band.shape[-1] for band in coefficients], self._spec.channels
