@@ -1,8 +1,8 @@
 """The simulator as a live input: a participant who does what the cues say."""
 
 import time
-from collections.abc import Callable
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 

@@ -36,7 +36,7 @@ class Relay:
         self._write, self._notify = write, notify
         self._most_rows, self._lag, self._every = rows, lag, every
         self._waiting: deque[tuple[Output, Array, float]] = deque()
-        self._rows = 0
+        self._rows = self._in_hand = 0
         self._lock, self._bell, self._closing = threading.Lock(), threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="flowemg output", daemon=True)
         self._thread.start()
@@ -59,7 +59,7 @@ class Relay:
         self._bell.set()
         self._thread.join(timeout)
         with self._lock:
-            self.dropped += len(self._take()[1])
+            self.dropped += len(self._take()[1]) + self._in_hand
 
     def _take(self) -> tuple[list[Output], Array]:
         waiting, self._waiting, self._rows = self._waiting, deque(), 0
@@ -73,13 +73,16 @@ class Relay:
             closing = self._closing
             with self._lock:
                 outputs, stamps = self._take()
+                self._in_hand = len(stamps)
             try:
                 if outputs and not self.error:
                     self._write(join_outputs(outputs), stamps)
             except Exception as error:  # the other outputs and the recording go on
                 self.error = error
                 self._notify("output", f"it has failed, and gets nothing more: {error}")
-            self.dropped += len(stamps) if self.error else 0
+            with self._lock:
+                self.dropped += self._in_hand if self.error else 0
+                self._in_hand = 0
 
 
 def file_relay(destination: Destination, spec: Spec, notify: Notify) -> Relay:

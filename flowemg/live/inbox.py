@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowemg.io.feed import Packet
+from flowemg.io.feed import Packet, now
 from flowemg.live.faults import FaultLog
 
 _MOST_BYTES = 2**28
@@ -27,7 +27,7 @@ class Arrival(NamedTuple):
 class Inbox:
     """Once samples have waited longer than their source's backlog, all that wait are dropped and counted.
 
-    The graph then sees one gap and goes on from the present. Markers are never dropped.
+    The graph then sees one gap and goes on from the present. Text markers are never dropped.
     """
 
     def __init__(self, faults: FaultLog) -> None:
@@ -40,17 +40,20 @@ class Inbox:
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()  # wakes a thread faster than a Condition
 
     def limit(self, backlogs: Mapping[str, float]) -> None:
-        """Set the seconds that each source's samples may wait."""
-        self._backlogs = backlogs
+        """The graph is ready: from now on, each source's samples may wait so many seconds."""
+        with self._lock:
+            self._backlogs = backlogs
+            for source, waiting in self._waiting.items():
+                self._waiting[source] = deque(arrival._replace(moment=now()) for arrival in waiting)
 
     def put(self, arrival: Arrival) -> None:
         """Add a packet. Never waits for the graph."""
         source = arrival.source
         with self._lock:
             waiting = self._waiting.setdefault(source, deque())
-            if waiting and source in self._backlogs:
+            if waiting and arrival.packet.data.dtype != object:
                 wait = arrival.moment - waiting[0].moment
-                if wait > self._backlogs[source] or self._bytes > _MOST_BYTES:
+                if wait > self._backlogs.get(source, np.inf) or self._bytes > _MOST_BYTES:
                     self._drop(source, wait)
             waiting.append(arrival)
             self._bytes += arrival.packet.data.nbytes

@@ -2,11 +2,65 @@
 
 import dataclasses
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from flowemg.core.errors import FlowemgError
 from flowemg.graph.graph import Graph
+from flowemg.graph.knowledge import Knowledge
 from flowemg.graph.training import calibrated
+from flowemg.live.protocol import Protocol
+from flowemg.study.evaluation import evaluate
 from flowemg.study.inputs import Reading, find_items, open_trials
+from flowemg.study.teaching import train_on_inputs
+
+_MOST_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a calibration has made."""
+
+    model: Graph
+    nodes: list[str]
+    """Those that have learned."""
+    metrics: dict[str, Any] = field(default_factory=dict)
+    """As from `evaluate`, with each repetition held out in turn; empty if there is nothing to score."""
+
+
+def require_learnable(graph: Graph, protocol: Protocol, target: str | None) -> None:
+    """Refuse a graph that could learn nothing from this protocol."""
+    definition = graph._definition
+    graph.check(live=True)
+    if not definition.learners("training", "calibration"):
+        fix = "Use a graph with a classifier, such as hudgins, or a node with 'learn: calibration'."
+        raise FlowemgError("no node of this graph learns from training or a calibration.", fix=fix)
+    if _only_recalibrate(graph, protocol) or target:
+        return
+    if _has(graph, "regressor"):
+        raise FlowemgError("a regressor needs numbers to learn.", fix="Name their channel with --target.")
+    if _has(graph, "classifier") and len(protocol.labels) < 2:
+        raise FlowemgError("a classifier needs two labels or more.", fix="Add some: --labels rest,fist,open")
+
+
+def learn_from_recording(
+    graph: Graph, inputs: Sequence[str], protocol: Protocol, reading: Reading
+) -> Outcome:
+    """Train on the recording of a protocol. It serves the nodes that learn from a calibration too."""
+    definition = graph._definition
+    if _only_recalibrate(graph, protocol):
+        return Outcome(recalibrated(graph, inputs, reading), definition.learners("calibration"))
+    both = definition.learners("training") and definition.learners("calibration")
+    calibration = inputs[0].partition("=")[2] if both else None
+    model, facts = train_on_inputs(graph, inputs, reading, calibration)
+    if protocol.repetitions < 2 or not (_has(graph, "classifier") or _has(graph, "regressor")):
+        return Outcome(model, facts["nodes"])
+    split: dict[str, Any] = {"folds": min(protocol.repetitions, _MOST_FOLDS)}
+    if reading.target:
+        split = {"test_last": 1 / protocol.repetitions}
+    fresh = Graph(definition, Knowledge(), graph._trusted)
+    score = evaluate(fresh, inputs, calibration=calibration, **dataclasses.asdict(reading), **split)
+    return Outcome(model, facts["nodes"], score["groups"][0]["metrics"])
 
 
 def recalibrated(graph: Graph, inputs: Sequence[str], reading: Reading) -> Graph:
@@ -19,3 +73,13 @@ def recalibrated(graph: Graph, inputs: Sequence[str], reading: Reading) -> Graph
     recordings = open_trials(definition, items, dataclasses.replace(reading, target=None), truth=False)
     trial = dataclasses.replace(recordings[0], calibration=tuple(recordings))
     return Graph(definition, calibrated(graph._bench(), trial, graph._knowledge), graph._trusted)
+
+
+def _only_recalibrate(graph: Graph, protocol: Protocol) -> bool:
+    """A trained model keeps its training through a protocol of rest alone, or of contractions alone."""
+    gestures = len(protocol.labels) > 1 and protocol.rest in protocol.labels
+    return bool(graph._knowledge.learned and graph._definition.learners("calibration") and not gestures)
+
+
+def _has(graph: Graph, type_name: str) -> bool:
+    return any(part.node and part.node.type_name == type_name for part in graph._definition.parts.values())

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pylsl
 
+import flowemg
 from flowemg.live.pieces import join_outputs
 from tests.live.amplifier import samples
 
@@ -38,6 +39,16 @@ def incident(session, kind, count=1):
         return [item for item in session.faults.since() if item.kind == kind][count - 1 :]
 
     return until(found, f"the incident '{kind}'")[0]
+
+
+def simple_graph(*middle, source=None, sink=None):
+    nodes = {f"n{index}": node for index, node in enumerate(middle)}
+    source, sink = {"type": "source", **(source or {})}, {"type": "sink", **(sink or {})}
+    return flowemg.load({"flowemg": 1, "nodes": {"emg": source, **nodes, "out": sink}})
+
+
+def received(session, count):
+    until(lambda: session.wait(0) or session.status().inputs["emg"].samples >= count, f"{count} samples")
 
 
 def listen(name):

@@ -11,7 +11,7 @@ import pyxdf
 import flowemg
 from flowemg.live import Session
 from tests.live.amplifier import samples
-from tests.live.lab import PATIENCE, Amplifiers, Kept, incident, unique, until
+from tests.live.lab import PATIENCE, Amplifiers, Kept, incident, received, simple_graph, unique, until
 
 GATE = threading.Event()
 
@@ -24,19 +24,9 @@ class HeldUp(flowemg.Node):
         return block
 
 
-def graph(*middle, source=None, sink=None):
-    nodes = {f"n{index}": node for index, node in enumerate(middle)}
-    source, sink = {"type": "source", **(source or {})}, {"type": "sink", **(sink or {})}
-    return flowemg.load({"flowemg": 1, "nodes": {"emg": source, **nodes, "out": sink}})
-
-
-def received(session, count):
-    until(lambda: session.wait(0) or session.status().inputs["emg"].samples >= count, f"{count} samples")
-
-
 def test_a_stream_that_is_not_there_is_waited_for_and_the_others_are_listed(amplifiers):
     other, name, kept = amplifiers.start(), unique(), Kept()
-    with Session(graph(), f"lsl:{name}", files=kept, duration=0.1) as session:
+    with Session(simple_graph(), f"lsl:{name}", files=kept, duration=0.1) as session:
         until(lambda: any(other.name in item.message for item in session.faults.since()))
         sent = amplifiers.start(name, format="int16").send(150)
         assert session.wait(PATIENCE)
@@ -45,7 +35,7 @@ def test_a_stream_that_is_not_there_is_waited_for_and_the_others_are_listed(ampl
 
 
 def test_waiting_has_a_limit_and_leaves_no_empty_recording(tmp_path):
-    session = Session(graph(), f"lsl:{unique()}", wait=0, record=tmp_path / "a.xdf").start()
+    session = Session(simple_graph(), f"lsl:{unique()}", wait=0, record=tmp_path / "a.xdf").start()
     with pytest.raises(flowemg.FlowemgError, match="--wait"):
         session.wait(PATIENCE)
     assert not list(tmp_path.iterdir())
@@ -55,8 +45,8 @@ def test_two_streams_of_one_name_are_refused_until_one_is_named(amplifiers):
     first = amplifiers.start(source_id="one")
     second = amplifiers.start(first.name, source_id="two", channels=["only"])
     with pytest.raises(flowemg.FlowemgError, match=f"(?s)2 streams match.*{first.address},source_id=two"):
-        Session(graph(), first.address).start().wait(PATIENCE)
-    with Session(graph(), f"{first.address},source_id=two") as session:
+        Session(simple_graph(), first.address).start().wait(PATIENCE)
+    with Session(simple_graph(), f"{first.address},source_id=two") as session:
         second.send(10)
         received(session, 10)
     assert session.status().inputs["emg"].header.channels == ("only",)
@@ -68,7 +58,7 @@ def test_a_stall_sends_the_safe_value_but_files_get_only_real_rows(amplifiers):
         hand.bind(("127.0.0.1", 0))
         hand.settimeout(PATIENCE)
         to = {"out": f"udp:127.0.0.1:{hand.getsockname()[1]}"}
-        with Session(graph(sink={"safe": [0.5, -0.5]}), stream.address, to=to, files=kept) as session:
+        with Session(simple_graph(sink={"safe": [0.5, -0.5]}), stream.address, to=to, files=kept) as session:
             sent = stream.send(3, data=np.array([[1, 2], [np.nan, 4], [5, 6]]))
             commands = (json.loads(hand.recv(999)) for _ in range(10**4))
             pairs = ((row["left"], row["right"]) for row in commands)
@@ -84,7 +74,7 @@ def test_a_stall_sends_the_safe_value_but_files_get_only_real_rows(amplifiers):
 
 def test_dropped_samples_are_a_gap_that_no_window_spans_and_bursts_are_not(amplifiers):
     stream, kept, rng = amplifiers.start(), Kept(), np.random.default_rng(0)
-    with Session(graph({"type": "window", "length": "100 ms"}), stream.address, files=kept) as session:
+    with Session(simple_graph({"type": "window", "length": "100 ms"}), stream.address, files=kept) as session:
         for burst in range(100):
             skip = 250 * (burst == 61)
             arrival = stream.origin + (stream.next + skip + 30) / 1000 + rng.uniform(0, 0.015)
@@ -103,10 +93,10 @@ def test_dropped_samples_are_a_gap_that_no_window_spans_and_bursts_are_not(ampli
 def test_an_amplifier_that_is_killed_and_returns_is_picked_up_with_its_channels_by_name(
     amplifiers, source_id
 ):
-    stream, kept, crashing = None, Kept(), Amplifiers()
+    kept, crashing = Kept(), Amplifiers()
     try:
         stream = crashing.start(source_id=source_id)
-        with Session(graph(), stream.address, files=kept) as session:
+        with Session(simple_graph(), stream.address, files=kept) as session:
             before = stream.send(500)
             received(session, 500)
             crashing.kill()
@@ -126,7 +116,7 @@ def test_an_amplifier_that_returns_with_other_channels_is_recorded_but_kept_from
     amplifiers, tmp_path
 ):
     stream, kept = amplifiers.start(), Kept()
-    with Session(graph(), stream.address, files=kept, record=tmp_path / "a.xdf") as session:
+    with Session(simple_graph(), stream.address, files=kept, record=tmp_path / "a.xdf") as session:
         before = stream.send(200)
         received(session, 200)
         stream.end()
@@ -146,7 +136,7 @@ def test_a_graph_that_cannot_keep_up_skips_counted_samples_while_the_recording_s
     amplifiers, tmp_path
 ):
     stream, kept, sent = amplifiers.start(), Kept(), []
-    slow = graph({"type": "held_up"}, source={"backlog": "300 ms"})
+    slow = simple_graph({"type": "held_up"}, source={"backlog": "300 ms"})
     GATE.clear()
     with Session(slow, stream.address, files=kept, record=tmp_path / "a.xdf") as session:
         until(lambda: sent.append(stream.send(20)) or "overflow" in session.faults.counts())
@@ -169,6 +159,6 @@ def test_a_rate_other_than_the_stated_one_is_reported_and_is_no_gap(amplifiers):
 
 def test_what_cannot_run_live_is_refused_before_any_waiting():
     with pytest.raises(flowemg.FlowemgError, match="not been trained"):
-        Session(graph({"type": "classifier"}), "lsl:none")
+        Session(simple_graph({"type": "classifier"}), "lsl:none")
     with pytest.raises(flowemg.FlowemgError, match="no sink 'otu'"):
-        Session(graph(), "lsl:none", to={"otu": "-"})
+        Session(simple_graph(), "lsl:none", to={"otu": "-"})

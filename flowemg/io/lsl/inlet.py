@@ -11,7 +11,7 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError
-from flowemg.io.feed import PATIENCE, Notify, NotThereError, Packet, now
+from flowemg.io.feed import PATIENCE, Notify, NotThereError, Packet
 from flowemg.io.header import Header
 from flowemg.io.lsl.discovery import ROUND, Lookout, Query, Sighting, address_of
 from flowemg.io.lsl.library import liblsl
@@ -19,6 +19,7 @@ from flowemg.io.lsl.library import liblsl
 _BUFFER_VALUES = 2**25  # liblsl's own buffer, which only fills if this process is held up
 _PULL_VALUES = 2**15
 _LOOK_EVERY = 0.5
+_LEAP = 0.25  # seconds: an offset only changes this much when a computer has slept
 _SLEW = 5e-4  # seconds per second: well above the drift of a crystal, and far below a gap
 
 
@@ -32,6 +33,8 @@ class Correction:
         self._last: float | None = None
 
     def __call__(self, stamps: Array) -> Array:
+        if abs(self.measured - self._offset) > _LEAP:
+            self._offset = self.measured
         error = self.measured - self._offset
         if error and self._last is not None and np.isfinite(stamps).all():
             reach = _SLEW * np.maximum(stamps - self._last, 0)

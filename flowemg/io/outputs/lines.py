@@ -1,5 +1,6 @@
 """A sink as lines of text: JSON on standard output, or values on a serial port."""
 
+import os
 import re
 import sys
 import threading
@@ -29,8 +30,13 @@ class StdoutSender(Sender):
     def send(self, output: Output, stamps: Array) -> None:
         text = "".join(f"{line}\n" for line in self._json(output, stamps))
         with self._turn:
-            sys.stdout.write(text)
-            sys.stdout.flush()
+            if sys.stdout is not sys.__stdout__:
+                print(text, end="", flush=True)
+                return
+            # Past the buffer: Python aborts at exit if a thread that waits on a full pipe holds its lock.
+            rest = memoryview(text.encode())
+            while rest:
+                rest = rest[os.write(sys.stdout.fileno(), rest) :]
 
 
 class SerialSender(Sender):

@@ -1,8 +1,8 @@
 """Reading a board, and giving its samples the timestamps that it does not send."""
 
 import time
-from collections.abc import Callable
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -73,21 +73,18 @@ class SerialFeed:
             text = self._options.format == "text"
             self._framing = Lines() if text else Frames(self._options, self._channels)
             self._rows: list[Row] = []
-            self._opened, self._sample = time.monotonic(), b""
-        while content := self._read():
-            self._sample = (self._sample + content)[-40:]
-            width = usual_width(self._rows)
-            if width > self._counted:
-                return self._header(width)
-            del self._rows[:-100]
-            if time.monotonic() - self._opened > _PUZZLED_AFTER:
-                self._opened = time.monotonic()
-                raise NotThereError(
-                    f"it sends no samples, but bytes like {self._sample!r}. Check baud and format."
-                )
-        if time.monotonic() - self._opened > _PUZZLED_AFTER:
-            raise NotThereError("the port is open, but the board sends nothing.")
-        return None
+            self._opened, self._sample, self._puzzle = time.monotonic(), b"", ""
+        self._sample = (self._sample + self._read())[-24:]
+        if (width := usual_width(self._rows)) > self._counted:
+            return self._header(width)
+        del self._rows[:-1000]
+        if time.monotonic() - self._opened < _PUZZLED_AFTER:
+            return None
+        if not self._puzzle and self._sample:
+            self._puzzle = f"it sends no samples, but bytes like {self._sample!r}. Check baud and format."
+        self._opened = time.monotonic()
+        self._port.greet()  # many boards restart when the port opens, and miss the first one
+        raise NotThereError(self._puzzle or "the port is open, but the board sends nothing.")
 
     def open(self, ready: Callable[[], object]) -> None:
         while self._rows and len(self._rows[0] or ()) != self._width:

@@ -65,6 +65,10 @@ class Port:
         except (OSError, ValueError) as error:
             reason = str(getattr(error.__context__, "strerror", None) or error)
             raise NotThereError(f"the port cannot be opened ({reason}). {_ports()}") from None
+        self.greet()
+
+    def greet(self) -> None:
+        """Send the start command, if there is one."""
         if self.options.send:
             self.write(self.options.send.encode())
 

@@ -1,0 +1,205 @@
+"""Pacing a participant through a protocol while recording, with no terminal in it."""
+
+import dataclasses
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from flowemg.core.blocks import Block
+from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.table import Table
+from flowemg.graph.checking import checked_plan
+from flowemg.graph.graph import Graph
+from flowemg.graph.knowledge import Knowledge
+from flowemg.io.feed import now
+from flowemg.live.cues import Announcer, able_simulators
+from flowemg.live.learning import Outcome, learn_from_recording, require_learnable
+from flowemg.live.link import LiveInput
+from flowemg.live.processing import offer_of
+from flowemg.live.protocol import Cue, Protocol
+from flowemg.live.session import Session
+from flowemg.nodes.analysis.quality import Quality
+from flowemg.study.inputs import Reading
+
+_CHECK_SECONDS = 2.0
+_TICK = 0.02
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """What to show the participant now."""
+
+    phase: str
+    """waiting (for inputs), checking (the signal, at rest), cue, paused (the signal has stopped) or over."""
+    cue: Cue | None = None
+    coming: Cue | None = None
+    ends: float = math.inf
+    """When this cue ends, on the clock of `flowemg.io.feed.now`."""
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left of the cue."""
+        return max(self.ends - now(), 0.0)
+
+
+class _StoppedError(Exception):
+    """The user, or a failure of the session, has ended it."""
+
+
+class Calibration:
+    """Checks the signal, gives the cues and records both. A cue during which the signal stops is repeated.
+
+    `session` has the status, the faults and `watch`. When `wait` is over and `complete`, call `learn`.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        inputs: Mapping[str, LiveInput],
+        protocol: Protocol,
+        record: Path,
+        *,
+        cue_stream: str = "flowemg-cues",
+        force: bool = False,
+        wait: float = math.inf,
+    ) -> None:
+        require_learnable(graph, protocol, next(iter(inputs.values())).target)
+        self.protocol, self.record = protocol, record
+        self.inputs = able_simulators(inputs, protocol)
+        self.session = Session(None, self.inputs, record=record, force=force, wait=wait)
+        self.prompt = Prompt("waiting")
+        self.quality: dict[str, Table] = {}
+        """The `quality` node's table for each source, from the check at rest."""
+        self.complete = False
+        self._graph, self._cue_stream = graph, cue_stream
+        self._error: Exception | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="flowemg calibration", daemon=True)
+
+    def start(self) -> Self:
+        """Begin, and return at once."""
+        self.session.start()
+        self._thread.start()
+        return self
+
+    def stop(self) -> None:
+        """End early. What was recorded is kept."""
+        self._stop.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether it has ended within the timeout. If it failed, raises the reason."""
+        self._thread.join(timeout)
+        if self._thread.is_alive():
+            return False
+        if self._error:
+            raise self._error
+        return True
+
+    def learn(self) -> Outcome:
+        """Train the graph on the recording, and score it on repetitions that were held out."""
+        first = next(iter(self.inputs.values()))
+        return learn_from_recording(
+            self._graph, self.recorded, self.protocol, Reading(None, first.channels, first.target)
+        )
+
+    @property
+    def recorded(self) -> list[str]:
+        """The recording as inputs for `train`."""
+        sources, links = self._graph._definition.signal_sources, self.session.links
+        if len(links) == 1:
+            return [f"{sources[0]}={self.record}"]
+        return [f"{name}={self.record}#{header.name}" for name in sources if (header := links[name].header)]
+
+    def _work(self) -> None:
+        try:
+            with Announcer(self.session, self.protocol, self._cue_stream) as announcer:
+                while self.session.state != "running":
+                    self._sleep()
+                self._require_fit()
+                announcer.announce(self.protocol.rest, labelled=False)
+                self._check_signal()
+                self._give_cues(announcer)
+                self.complete = True
+        except _StoppedError:
+            pass
+        except Exception as error:
+            self._error = error
+        self.session.stop()
+        try:
+            self.session.wait()
+        except Exception as error:
+            self._error = self._error or error
+        self.prompt = Prompt("over")
+
+    def _sleep(self, seconds: float = _TICK) -> None:
+        if self._stop.wait(seconds) or self.session.state in ("finished", "failed"):
+            raise _StoppedError
+
+    def _require_fit(self) -> None:
+        """A graph that does not suit the amplifier must fail before the participant has worked for it."""
+        definition, links = self._graph._definition, self.session.links
+        self._offers = {
+            name: offer_of(definition.sources[name], links[name]) for name in definition.signal_sources
+        }
+        offers = {name: offer for name, (offer, _) in self._offers.items()}
+        checked_plan(definition, Knowledge(), offers, live=True, trusted=self._graph._trusted).require_sound()
+
+    def _check_signal(self) -> None:
+        self.prompt = Prompt("checking")
+        watcher = self.session.watch()
+        pieces: dict[str, list[np.ndarray]] = {name: [] for name in self._offers}
+        while any(
+            sum(map(len, pieces[n])) < _CHECK_SECONDS * o.spec.rate for n, (o, _) in self._offers.items()
+        ):
+            self._sleep()
+            for name, packet in watcher.take().inputs.items():
+                pieces.get(name, []).append(packet.data)
+        self.session.unwatch(watcher)
+        for name, (offer, columns) in self._offers.items():
+            data = np.ascontiguousarray(np.concatenate(pieces[name])[:, columns], np.float64)
+            node = Quality()
+            node.setup(offer.spec)
+            node.reset()
+            node.process(
+                Block(np.where(np.isfinite(data), data, np.nan), np.arange(len(data)) / offer.spec.rate)
+            )
+            if table := node.finish():
+                self.quality = self.quality | {name: table}
+                _require_life(table, self.inputs[name].address)
+
+    def _give_cues(self, announcer: Announcer) -> None:
+        cues, index, start = self.protocol.cues, 0, now()
+        while index < len(cues):
+            cue = cues[index]
+            self.prompt = Prompt(
+                "cue", cue, cues[index + 1] if index + 1 < len(cues) else None, start + cue.duration
+            )
+            announcer.announce(cue.label)
+            if self._flows_until(start + cue.duration):
+                index, start = index + 1, start + cue.duration
+                continue
+            announcer.announce(self.protocol.rest, labelled=False)
+            self.prompt = dataclasses.replace(self.prompt, phase="paused", ends=math.inf)
+            while not self._flows_until(now() + 1.0):
+                self._sleep()
+            start = now()
+
+    def _flows_until(self, moment: float) -> bool:
+        while (left := moment - now()) > 0:
+            self._sleep(min(left, _TICK))
+            inputs = self.session.status().inputs
+            if any(inputs[name].state != "connected" for name in self._offers):
+                return False
+        return True
+
+
+def _require_life(quality: Table, address: str) -> None:
+    dead = np.isin(quality["check"], ("flat", "missing")) & (quality["value"] > 90)
+    if set(quality["channel"][dead]) == set(quality["channel"]):
+        cause = f"there is no signal on any channel ({listing(dict.fromkeys(quality['channel']), 4)})."
+        raise FlowemgError(cause, place=address, fix="Check the electrodes, their leads and the amplifier.")
