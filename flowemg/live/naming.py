@@ -16,7 +16,7 @@ def live_inputs(definition: Definition, inputs: Sequence[str], reading: Reading)
     wanted = int(bool(set(definition.signal_sources) - {text.partition("=")[0] for text in named}))
     assigned = assign(definition, named + bare[:wanted])
     spare = [*bare[wanted:], *(address for addresses in assigned.values() for address in addresses[1:])]
-    chosen = {}
+    chosen: dict[str, LiveInput] = {}
     for name in definition.signal_sources:
         address = assigned[name][0]
         rateless = address.startswith("serial:") and "rate=" not in address

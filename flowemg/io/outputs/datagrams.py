@@ -34,7 +34,8 @@ class UdpSender(Sender):
         except (OSError, UnicodeError):
             raise FlowemgError("its host is not known.", place=address, fix="Give its IP address.") from None
         # Games listen on IPv4, also where "localhost" means ::1 first.
-        family, *_, self._receiver = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, receiver = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._receiver: Any = receiver
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.settimeout(0.05)
         self._path = (match[5] or "/" + re.sub(r"[^\w.-]", "_", sink, flags=re.ASCII)) * (match[1] == "osc")

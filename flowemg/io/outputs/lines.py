@@ -16,6 +16,7 @@ from flowemg.io.outputs.sender import Sender
 from flowemg.io.serial.port import Port
 
 _RETRY = 0.5
+_STDOUT = 1
 
 
 class StdoutSender(Sender):
@@ -36,7 +37,7 @@ class StdoutSender(Sender):
             # Past the buffer: Python aborts at exit if a thread that waits on a full pipe holds its lock.
             rest = memoryview(text.encode())
             while rest:
-                rest = rest[os.write(sys.stdout.fileno(), rest) :]
+                rest = rest[os.write(_STDOUT, rest) :]
 
 
 class SerialSender(Sender):
