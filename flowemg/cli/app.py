@@ -16,7 +16,7 @@ from flowemg.core.version import __version__
 COMMANDS = {
     "Graphs": ["check", "run", "train", "graphs", "nodes"],
     "Recordings": ["info", "convert", "quality"],
-    "Live": ["streams", "record", "replay"],
+    "Live": ["streams", "calibrate", "record", "replay"],
     "Studies": ["evaluate", "sweep"],
 }
 
