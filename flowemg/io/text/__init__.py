@@ -75,7 +75,7 @@ def _label_column(track: Track) -> str | None:
     worded = [
         name
         for name, labels in track.classes.items()
-        if labels and not is_marker(name) and not is_field(name)
+        if len(labels) > 1 and not is_marker(name) and not is_field(name)
     ]
     found = named or [name for name in worded if any(map(str.isalpha, track.classes[name][0]))]
     return found[0] if len(found) == 1 else None

@@ -25,7 +25,7 @@ _UNIT = re.compile(
 _NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|, ?([^,]+))")
 _RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|"
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampl(?:ing|ed) at|abtastrate|"
     r"^\W*(?:frequency|rate|fs|s?freq|srate))"
     rf"(?:[ _]?[(\[]?(k?)hz[)\]]?)?(?:[\s:=,;\"]|of|is){{1,8}}({NUMBER})[\s,;\"]{{0,3}}(k?)"
     rf"|^\W*?({NUMBER})[\s,;]{{0,3}}(?:hz|samples/sec)\W*$",
@@ -35,9 +35,12 @@ _INTERVAL = re.compile(
     rf"^\W*(?:sampl(?:e|ing) )?(?:interval|period)[\s:=,;]+({NUMBER}) ?(\w+)|^({NUMBER}) ?(\w+)/sample",
     re.IGNORECASE,
 )
-_BANNER = re.compile(
-    r"\.\.\.|!|[:=]|\b(ready|start(ing|ed)?|init\w*|begin|connected|setup|done)\b", re.IGNORECASE
+BANNER = re.compile(
+    r"\.\.\.$|!$|^(===|\*\*\*|---) |^hello\b|\bv\d+\.\d|"
+    r"\b(ready|start(ing|ed)|booting|initiali[sz](ing|ed)|calibrating|connected)\b",
+    re.IGNORECASE,
 )
+"""What a board prints as it starts."""
 
 
 def named_column(heading: str) -> Column:
@@ -64,10 +67,10 @@ def plain_unit(cell: str) -> str:
 
 
 def is_unit_row(cells: list[str]) -> bool:
-    """Whether at least half of these cells are units."""
+    """Whether most of these cells are units."""
     units = [plain_unit(cell) for cell in cells if cell]
     known = [unit for unit in units if not unit or _UNIT.fullmatch(unit[:40])]
-    return bool(known) and 2 * len(known) >= len(units)
+    return bool(known) and 2 * len(known) > len(units)
 
 
 def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] | None:
@@ -79,7 +82,8 @@ def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] 
         choices = [cells, re.split(r"\s++(?![(\[])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]
         return next((choice for choice in choices if len(choice) == width), None)
     if width == 1:
-        return cells if extent(cells) == 1 and not _BANNER.search(line) and not stated_rate([line]) else None
+        keyed = re.search(r"= ?\S|: ?\d|[:=]$", line)
+        return cells if extent(cells) == 1 and not keyed and not BANNER.search(line) else None
     if len(cells) < max(2, width - 1) or 2 * sum(map(bool, cells)) < width - 1 or extent(cells) < 2:
         return None
     return None if cells[0].endswith((":", "=")) and not is_unit_row(cells) else cells

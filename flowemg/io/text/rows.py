@@ -79,7 +79,7 @@ class Parser:
         raw, count = block.raw, block.length
         skipped: list[tuple[int, str]] = []
         if raw and not raw.endswith(b"\n"):
-            few = 20 if self.layout.extract else 3
+            few = 200 if self.layout.extract else 3
             if self._is_torn(lines := raw.rsplit(b"\n", few)[-few:]):
                 raw, count = raw[: -len(lines[-1])], count - 1
                 skipped.append((block.first + count, decode_line(lines[-1])))
@@ -110,7 +110,9 @@ class Parser:
         if not before or not any(last):
             return False
         if layout.extract:
-            return any(len(cell) < min(len(cells[i]) for cells in before) for i, cell in enumerate(last))
+            return any(
+                len(cell) < min(len(cells[i]) for cells in before) for i, cell in list(enumerate(last))[-2:]
+            )
         needed = extent(
             [cell * (c.kind == "number") for cell, c in zip(before[-1], layout.columns, strict=False)]
         )

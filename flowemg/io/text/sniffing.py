@@ -63,18 +63,10 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
     width = _usual([extent(cells) for cells in rows])
     if width == 1:  # the other columns may be blank so far, as they are while a filter settles
         width = max(1, min(len(rows[0]), extent(punctuation.split(lines[first - 1])) if first else 0))
-    above = [line for line in lines[:first] if line.strip(" \t,;")]
-    layout = Layout(punctuation, [], first)
-    if above and _is_torn(punctuation.split(above[-1]), punctuation, width):
-        layout.warnings.append(f"its first row, {above.pop()[:40]!r}, is incomplete and is left out.")
-    units = punctuation.split(above[-1].lstrip("#%")) if len(above) > 1 else []
-    if is_unit_row(units) and heading_cells(above[-2], punctuation, width):
-        above.pop()
-    else:
-        units = []
-    if above and (heading := heading_cells(above[-1], punctuation, width)) and not stated_rate(above[-1:]):
-        layout.heading = heading
-        above.pop()
+    layout = Layout(punctuation, [], first, preamble=[line for line in lines[:first] if line.strip(" \t,;")])
+    units = _take_headings(layout, width)
+    if len(layout.heading) == width - 1 > 0 and lines[first].startswith('"'):
+        layout.heading.insert(0, "")  # R writes row names, and no heading for them
     total = max(len(layout.heading), width, *(len(cells) for cells in rows if extent(cells) <= width), 1)
     _require_few_columns(text, total)
     layout.columns = [named_column(cell) for cell in layout.heading + [""] * (total - len(layout.heading))]
@@ -87,8 +79,29 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
     commas = [cell for cells in rows for cell in cells if "," in cell] if punctuation.decimal == "," else []
     if commas and punctuation.separator != ";" and all(map(_THOUSANDS.fullmatch, commas)):
         layout.warnings.append(f"the comma in {commas[0]!r} is taken as a decimal mark, not as thousands.")
-    layout.preamble, layout.rate = above, stated_rate(above)
+    layout.rate = layout.rate or stated_rate(layout.preamble)
     return layout
+
+
+def _take_headings(layout: Layout, width: int) -> list[str]:
+    """Move the rows of names, rates and units off the end of the preamble, and return the units."""
+    above, punctuation = layout.preamble, layout.punctuation
+    if above and _is_torn(punctuation.split(above[-1]), punctuation, width):
+        layout.warnings.append(f"its first row, {above.pop()[:40]!r}, is incomplete and is left out.")
+    units: list[str] = []
+    while len(above) > 1 and heading_cells(above[-2], punctuation, width):
+        cells = punctuation.split(above[-1].lstrip("#%"))
+        if len(rates := {stated_rate([cell]) for cell in cells if cell}) == 1 and None not in rates:
+            layout.rate = rates.pop()
+        elif is_unit_row(cells) and not units:
+            units = cells
+        else:
+            break
+        above.pop()
+    if above and (heading := heading_cells(above[-1], punctuation, width)) and not stated_rate(above[-1:]):
+        layout.heading = heading
+        above.pop()
+    return units
 
 
 def _find_punctuation(sample: list[str]) -> Punctuation:

@@ -1,5 +1,6 @@
 """From the columns of a table to tracks: one for each rate."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError, listing
 from flowemg.io.contents import Chunk, Track
 from flowemg.io.text.clocks import Pace, find_paces
-from flowemg.io.text.layout import counted
+from flowemg.io.text.layout import Column, counted
 from flowemg.io.text.rows import Parser
 
 _BLANK_ROWS = 4096  # in one chunk
@@ -23,7 +24,7 @@ def table_tracks(parser: Parser, note: Say, warn: Say) -> list[Track]:
     paces = find_paces(parser)
     if not paces:
         return []
-    names = dict(zip(paces, channel_names([layout.columns[i].name for i in paces]), strict=True))
+    names = dict(zip(paces, _names([layout.columns[i] for i in paces]), strict=True))
     groups: dict[object, list[int]] = {}
     for i, pace in paces.items():
         groups.setdefault((f"{pace.rate or 0:.5g}", round(pace.start, 6), pace.gaps), []).append(i)
@@ -43,6 +44,13 @@ def table_tracks(parser: Parser, note: Say, warn: Say) -> list[Track]:
         )
         tracks.append(track)
     return tracks
+
+
+def _names(columns: list[Column]) -> tuple[str, ...]:
+    """Signals with no names are ch1, ch2 and so on, whatever other columns stand among them."""
+    signals = itertools.count(1)
+    usual = [f"ch{next(signals)}" if c.role == "signal" else f"column {n}" for n, c in enumerate(columns, 1)]
+    return channel_names([column.name or name for column, name in zip(columns, usual, strict=True)])
 
 
 class _Reader:

@@ -320,6 +320,6 @@ EXAMPLES = {
         COUNTS,
     ),
     "banner": Example(
-        ["MyoWare ready!", *lines(COUNTS[:, 0])], "delimited text", None, ("ch1",), "", COUNTS[:, :1]
+        ["MyoWare ready!", *lines(COUNTS[:, 0])], "terminal log", None, ("ch1",), "", COUNTS[:, :1]
     ),
 }

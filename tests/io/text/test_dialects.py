@@ -68,6 +68,15 @@ def test_a_log_loses_only_its_torn_lines_and_messages(tmp_path):
     assert "first row" in said and "2 lines" in said and "line 52" in said
 
 
+def test_a_log_of_one_channel_loses_only_cells_that_are_too_short_and_messages(tmp_path):
+    rows = lines(COUNTS[:, 0])
+    log = ["Calibrating...", "emg", "12", *rows[:50], "Reconnected", *rows[50:], "5"]
+    recording, said = heard(write(tmp_path, "\r\n".join(log)), rate=500)
+    assert recording.signals[0].channels == ("emg",)
+    assert_array_equal(recording.signals[0].data, COUNTS[:, :1])
+    assert "first row, '12'" in said and "2 lines" in said
+
+
 def test_labels_on_lines_of_their_own_are_tracks(tmp_path):
     path = write(tmp_path, [line for a, b in COUNTS for line in (f">left:{a}", f">right:{b}")])
     assert_array_equal(flowemg.read(f"{path}#right", rate=100).signals[0].data, COUNTS[:, 1:])

@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from flowemg.io.text.cells import CLOCK, Punctuation
-from flowemg.io.text.headings import named_column, stated_rate
+from flowemg.io.text.cells import CLOCK, Punctuation, is_comment
+from flowemg.io.text.headings import BANNER, named_column, stated_rate
 from flowemg.io.text.layout import Column, Document, Layout
 from flowemg.io.text.lines import TextFile
 
 _VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?|nan|-?inf"
 _ESCAPES = re.compile(r"\x1b\[[\d;]{0,20}[A-Za-z]|\x00")
-_ARRIVAL = re.compile(rf"(\[)?(?P<clock>{CLOCK})(?(1)\]:?| ?(?:->|>|:(?= )))\s*")
+_ARRIVAL = re.compile(rf"(\[)?(?P<clock>{CLOCK})(?(1)\]:?| ?(?:->|>|:(?= )| (?=-?\d+,-?\d)))\s*")
 _UPTIME = re.compile(
     r"[IWEDV] \((?P<ms>\d{1,15})\) [^:]{1,40}: |\[ *(?P<padded>\d{1,15})\]\[[IWEDV]\](?:\[[^\]]*\] \S+:)? "
 )
@@ -24,6 +24,7 @@ _PAIR = re.compile(
 )
 _NUMBERS = re.compile(rf"(?:([A-Za-z]\w{{0,20}}) ?[:=]\s*+)?((?:(?:{_VALUE})(?:[\s,;|]++|$))++)")
 _MAX_LINE = 4000
+_WITNESSES = 200  # lines that show how long a cell should be
 
 
 class _Shape(NamedTuple):
@@ -37,10 +38,7 @@ class _Shape(NamedTuple):
 
 def recognise(text: TextFile) -> Document | None:
     """The commonest shape of line is the samples. Common lines with other labels are other tracks."""
-    probe = text.head[:: max(1, len(text.head) // 15)]
-    marked = sum(bool(found and (found[0].stamp or any(found[0].names))) for found in map(_sample, probe))
-    booted = any(_BOOT.match(_payload(line)[0]) for line in text.head[:40])
-    if not booted and 2 * marked <= sum(bool(line.strip()) for line in probe):
+    if not _is_log(text):
         return None
     samples = [_sample(line) for line in text.head]
     counts = Counter(found[0] for found in samples if found)
@@ -53,6 +51,28 @@ def recognise(text: TextFile) -> Document | None:
     return Document("terminal log", tables, ambiguous=len(tables) > 1)
 
 
+def _is_log(text: TextFile) -> bool:
+    """Whether a board's boot messages, timestamps or labels show, or a banner above lines of bare numbers."""
+    opening = [_payload(line)[0] for line in text.head[:40]]
+    if any(map(_BOOT.match, opening)):
+        return True
+    probe = [line for line in text.head[:: max(1, len(text.head) // 15)] if line.strip()]
+    shapes = [found[0] for found in map(_sample, probe) if found]
+    if 2 * sum(bool(shape.stamp or any(shape.names)) for shape in shapes) > len(probe):
+        return True
+    if 2 * len(shapes) <= len(probe) or not any(
+        BANNER.search(line) for line in opening if not is_comment(line)
+    ):
+        return False
+    # A title may read like a banner, but a board prints no decimal commas, and seldom a clean header.
+    middle, width = probe[len(probe) // 2], len(shapes[len(shapes) // 2].names)
+    decimal_commas = re.search(r"\d,\d", middle) and re.search(r"\d[;\t ]+[-\d]", middle)
+    words = [line for line in opening if line and len((_sample(line) or (None, []))[1]) != width]
+    last = words[-1] if words else ""
+    headed = width > 1 and re.search(r"[^\W\d]", last) and len(_BETWEEN.split(last)) >= width
+    return not decimal_commas and not (headed and not BANNER.search(last))
+
+
 def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> Layout:
     def extract(line: str) -> list[str] | None:
         found = _sample(line)
@@ -60,18 +80,16 @@ def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> L
             return found[1]
         return [] if (found and found[0] in shapes) or not _payload(line)[0] else None
 
+    if _starts_short([cells[0] for line in text.head[first:][:_WITNESSES] if (cells := extract(line))]):
+        first += 1
     above = [payload for line in text.head[:first] if (payload := _payload(line)[0])]
     layout = Layout(Punctuation(",", "."), [], first, extract=extract, rate=stated_rate(above))
+    whole = next(_payload(line)[0] for line in text.head[first:] if extract(line))
+    if above and len(shapes) == 1 and _is_tail(above[-1], whole):
+        layout.warnings.append(f"its first row, {above.pop()[:40]!r}, is incomplete and is left out.")
     layout.columns = [Column(name, unit) for name, unit in zip(shape.names, shape.units, strict=True)]
-    heading = re.split(r"\s*[,;\t]\s*", above[-1]) if above else []
-    if (
-        not any(shape.names)
-        and len(heading) == len(shape.names)
-        and all(re.fullmatch(r"[A-Za-z]\w*( ?[(\[].*)?", h) for h in heading)
-    ):
+    if not any(shape.names) and (heading := _heading(above, len(shape.names))):
         layout.heading, layout.columns = heading, [named_column(cell) for cell in heading]
-    elif above and len(shapes) == 1 and _is_tail(above[-1], _payload(text.head[first])[0]):
-        layout.warnings.append(f"its first row, {above[-1][:40]!r}, is incomplete and is left out.")
     if len(shapes) > 1:
         layout.name = shape.names[0]
     if shape.stamp:
@@ -79,6 +97,22 @@ def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> L
             Column("log time", "ms", role="time") if shape.stamp == "ms" else Column("log time", kind="clock")
         )
     return layout
+
+
+def _heading(above: list[str], width: int) -> list[str]:
+    """The names that the board printed, among the last lines before its samples."""
+    for line in reversed(above[-(3 if width > 1 else 1) :]):
+        cells = re.split(r"\s*+[,;\t]\s*+", line)
+        named = all(re.fullmatch(r"[^\W\d][^:=]{0,60}", cell) for cell in cells)
+        if named and len(cells) == width and not BANNER.search(line) and (width > 1 or " " not in line):
+            return cells
+    return []
+
+
+def _starts_short(cells: list[str]) -> bool:
+    """Whether the first cell is shorter than all that follow it, and not because they count up."""
+    rest = cells[1:-1]
+    return len(rest) >= 20 and len(cells[0]) < min(map(len, rest)) and rest != sorted(rest, key=float)
 
 
 def _is_tail(torn: str, whole: str) -> bool:
@@ -94,6 +128,8 @@ def _payload(line: str) -> tuple[str, str, str]:
         line, kind, stamp = line[match.end() :], "clock", match["clock"]
     if match := _UPTIME.match(line):
         line, kind, stamp = line[match.end() :], "ms", match["ms"] or match["padded"]
+    if line.startswith('{"'):
+        line = re.sub(r'[{}"]', "", line)
     return line.strip(), kind, stamp
 
 
