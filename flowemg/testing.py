@@ -94,6 +94,8 @@ def _graph_around(
     inputs: list[str] = []
     for port, kinds in node_type.inputs.items():
         kind = kinds if isinstance(kinds, str) else kinds[0]
+        if port.endswith("?") and kind not in ("signal", "events"):
+            break  # it would come at another rate than the first input
         chain = after if after is not None and not inputs else _UPSTREAM.get(kind)
         wire = "markers" if chain is None else "emg"
         for step in chain or []:

@@ -1,10 +1,8 @@
+# How the power is shared among octaves, from window to window. It also runs live.
+#   flowemg run wavelets recording.csv -o results
+# For plots of the bands and a scalogram, see the graph scalogram.
 flowemg: 1
-description: Wavelet analysis, with the power in each octave, the bands themselves and a scalogram.
-
-# flowemg run wavelets recording.csv -o results
-#
-# The two plots come from the whole recording at once, so this graph is for files.
-# For a live stream or a very long recording, keep the nodes down to `energy` and delete the rest.
+description: The power in each wavelet band of each window.
 
 params:
   wavelet: db7     # or sym5, coif3, haar...
@@ -21,10 +19,3 @@ nodes:
   windows:    {type: window, length: $window, step: $step}
   octaves:    {type: dwt, wavelet: $wavelet, level: $level}
   energy:     {type: sink, input: octaves.energy}
-
-  # For the numbers behind a plot, add for example: --to bands=bands.csv
-  whole:      {type: dwt, input: band, wavelet: $wavelet, level: $level}
-  bands:      {type: sink, to: bands.png}
-
-  continuous: {type: cwt, input: band, low: 10 Hz, high: auto}
-  scalogram:  {type: sink, to: scalogram.png}

@@ -35,6 +35,7 @@ class Part:
     node_type: type[Node] | None
     """None where the type is unknown."""
     parameters: dict[str, Any]
+    """As given, less any that are invalid."""
     node: Node | None
     """An instance to read parameters from, which never runs; None where they are invalid."""
     inputs: list[Wire | None]
@@ -142,6 +143,8 @@ class Definition:
                 unresolved = entry.parameters.keys() - parameters.keys()
                 errors = [error for error in invalid.errors if error.parameter not in unresolved]
                 self.faults += [entry.fault(error.cause, error.fix, error.parameter) for error in errors]
+                wrong = {error.parameter for error in invalid.errors}
+                parameters = {name: value for name, value in parameters.items() if name not in wrong}
             except Exception as error:
                 if not isinstance(fault := blamed(entry, error, not is_built_in(node_type)), Fault):
                     raise
@@ -190,7 +193,7 @@ class Definition:
         node_type, read = self._types[name], self.document.entries[name].input
         if node_type is Sink and isinstance(read, list) and len(read) == 1 and hops < len(self._types):
             return self._wire(entry, read[0], hops + 1)
-        ports = node_type.outputs if node_type else (port,)
+        ports = node_type.outputs if node_type else (port or "output",)
         if port and (port := in_any_case(port, ports)) not in ports:
             cause = f"'{name}' has no output port '{port}'."
             self.faults.append(entry.fault(cause, did_you_mean(port, ports), "input"))

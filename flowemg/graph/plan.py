@@ -8,6 +8,7 @@ from typing import Any
 
 from flowemg.core.errors import ChannelError, Fault, FlowemgError, GraphError, ParameterError
 from flowemg.core.node import Context, Learned, Node
+from flowemg.core.parameters import InvalidParametersError
 from flowemg.core.spec import Spec
 from flowemg.graph.blame import blamed
 from flowemg.graph.definition import Definition, Part, Wire
@@ -118,7 +119,7 @@ class Plan:
         if part.node_type and (fault := _mismatch(part, inputs, check_rates="rate" not in self.guessed)):
             self.faults.append(fault)
             return
-        if part.node and (step := self._set_up(part, inputs, context)):
+        if part.node_type and (step := self._set_up(part, inputs, context)):
             self.steps[name] = step
         elif not (step := self._stand_in(part, inputs, context)):
             return
@@ -132,13 +133,16 @@ class Plan:
                 node = part.node_type(**part.parameters | mended)
                 node.learned = self.learned.get(part.entry.name, {})
                 step = _step(part, node, inputs, context)
-                return None if mended else step
+                return step if part.node and not mended else None
+            except InvalidParametersError:  # the definition has said so already
+                return None
             except Exception as error:
                 if not isinstance(fault := blamed(part.entry, error, part.custom), Fault):
                     raise
                 parameter = error.parameter if isinstance(error, ParameterError) and error.value else ""
                 doubtful = "rate" in self.guessed or (self.guessed and isinstance(error, ChannelError))
-                if not doubtful and (not mended or (parameter and parameter not in mended)):
+                certain = part.node and not mended  # otherwise only a value out of range is surely a fault
+                if not doubtful and (certain or (parameter and parameter not in mended)):
                     self.faults.append(fault)
                 if not parameter or parameter in mended:
                     return None

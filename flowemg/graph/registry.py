@@ -47,6 +47,7 @@ class Registry:
         self.built_in = _by_name([node for node in defined if is_built_in(node)])
         custom = _by_name([node for node in defined if not is_built_in(node)])
         self.types = self.built_in | {name: node for name, node in custom.items() if name not in _RESERVED}
+        self._used: dict[type[Node], None] = {}
         self.features: dict[str, Callable[..., Any]] = {
             name: function for (module, name), function in list(FEATURES.items()) if visible(module)
         }
@@ -54,7 +55,8 @@ class Registry:
     def find(self, name: str) -> type[Node] | None:
         """The class of a type name, in any letter case."""
         name = in_any_case(name, self.types)
-        node = self.types.get(name)
+        if node := self.types.get(name):
+            self._used[node] = None
         if node and self.built_in.get(name, node) is not node:
             warn(f"your node '{name}' is used in place of the built-in node of that name.")
         return node
@@ -70,9 +72,9 @@ class Registry:
         return _rebuilt, (self.folders, self._sources, self._loose())
 
     def _loose(self) -> list[Any]:
-        """The custom types and features that come from no folder."""
+        """The custom features, and custom types in use, that come from no folder."""
         custom = [
-            found for found in (*self.types.values(), *self.features.values()) if not is_built_in(found)
+            found for found in (*self._used, *self.features.values()) if not is_built_in(found)
         ]
         return [found for found in custom if not found.__module__.startswith(_FOLDER_PREFIX)]
 

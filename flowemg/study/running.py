@@ -60,7 +60,7 @@ def run_item(
 
         for _ in trial.play(stream._intake):
             hand_on(stream._take())
-            progress(stream._intake.signals[name].next, feed.samples)
+            progress((intake := stream._intake.signals[name]).next - intake.missing, feed.samples)
         hand_on(stream.close())
         record = provenance(graph) | {"inputs": input_hashes(item), "fields": dict(item.fields)}
         record |= stream.report() | {"warnings": list(heard)} | (extra() if extra else {})

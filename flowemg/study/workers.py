@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from flowemg.core.errors import FlowemgError, warn
@@ -61,7 +62,7 @@ class Workers:
         parallel = joblib.Parallel(
             min(self.count, len(tasks)), return_as="generator_unordered", max_nbytes=None
         )
-        attempts = parallel(joblib.delayed(_attempt)(work, index, task) for index, task in enumerate(tasks))
+        attempts = parallel(joblib.delayed(_attempt_in)(Path.cwd(), work, index, task) for index, task in enumerate(tasks))
         try:
             for attempt in attempts:  # noqa: UP028 (the closing below must come first)
                 yield attempt
@@ -101,6 +102,11 @@ class Workers:
 def _unpacked(packed: bytes) -> Any:
     with _ONE_AT_A_TIME:
         return _attempt(*pickle.loads(packed))
+
+
+def _attempt_in(folder: Path, *arguments: Any) -> Any:
+    os.chdir(folder)  # joblib reuses its processes, which may have started elsewhere
+    return _attempt(*arguments)
 
 
 def _attempt(work: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any, Heard]:

@@ -6,6 +6,8 @@ import pytest
 from ruamel.yaml import YAML
 
 from flowemg.graph.document import shipped_graphs
+from flowemg.graph.reference import facts
+from flowemg.graph.registry import Registry
 from tests.study.recordings import write_graph
 
 FAULTY = """\
@@ -30,6 +32,7 @@ def test_check_reports_every_fault_at_once_with_its_line(cli):
     done = cli("check", "bad.yaml", "--rate", 200, "--live")
     expected = [
         ("bad.yaml:4: node 'band': there is no parameter 'oder'", "Did you mean 'order'?"),
+        ("bad.yaml:4: node 'band': high is 450 Hz", "Try: --set band.high=90Hz"),
         ("bad.yaml:5: node 'again': high is 450 Hz", "Try: --set again.high=90Hz"),
         ("bad.yaml:6: node 'rect': there is no node type 'rectfy'", "Did you mean 'rectify'?"),
         ("bad.yaml:7: node 'smooth': it needs the future", "zero_phase"),
@@ -93,7 +96,7 @@ def test_the_schema_accepts_the_shipped_graphs_and_refuses_a_typo(cli):
 
 
 def test_every_built_in_type_and_parameter_is_documented(cli):
-    for node in cli("nodes", "--json").json:
+    for node in map(facts, Registry([]).built_in.values()):
         assert node["summary"], node["type"]
         for name, parameter in node["parameters"].items():
             assert parameter["description"], f"{node['type']}.{name}"

@@ -171,7 +171,7 @@ def test_impossible_settings_are_refused(node, message):
 
 
 @pytest.mark.parametrize("rate", [200, 2048])
-@pytest.mark.parametrize("name", ["hht", "wavelets"])
+@pytest.mark.parametrize("name", ["hht", "hilbert-spectrum", "wavelets", "scalogram"])
 def test_the_shipped_graphs_fit_any_sensible_rate(name, rate):
     for output in flowemg.load(name).run(noise(rate=rate)).values():
         assert len(output) and np.isfinite(output.data).all()

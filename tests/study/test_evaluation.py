@@ -195,7 +195,7 @@ def test_the_best_setting_is_chosen_without_the_test_data():
 
 
 def test_repeated_trainings_differ_by_seed_and_are_repeatable():
-    graph = flowemg.load(write_graph(*DECODER), **{"c.model": "forest"})
+    graph = flowemg.load(write_graph(*DECODER), **{"c.model": "random_forest"})
     first, second = (flowemg.evaluate(graph, PATTERN, test="take=3", repeats=3) for _ in range(2))
     runs = [run["accuracy"] for run in first["groups"][0]["metrics"]["repeats"]]
     assert first == second

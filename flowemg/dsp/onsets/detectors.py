@@ -94,13 +94,15 @@ class Likelihood:
     """
 
     RISE, FALL = 5.0, 3.0  # the variance, over that of rest, that each change is tested against
-    CAP = 9.0  # no sample counts for more than 3 standard deviations, so one spike cannot fire
+    CAP = 9.0  # no sample counts for more than 3 standard deviations, so a click does not fire
     SLOW, OFFSET = 2.5, 2.0  # thresholds, as multiples of the quick sum's
 
     def __init__(self, whiten: Measure, variances: Array, threshold: float, rate: float) -> None:
         self._whiten, self._variances = whiten, variances
-        # EMG has no more independent samples than about 1000 a second, however fast it is sampled.
-        self._unit = threshold * max(rate / 1000, 1.0)
+        # The threshold is for 1 kHz. EMG has no more independent samples than that, however fast it is
+        # sampled; slower signals would answer late, so they settle for somewhat less evidence.
+        self._unit = threshold * max(rate / 1000, 0.7)
+        self._offset_unit = self.OFFSET * threshold * max(rate / 1000, 0.3)
 
     def __call__(self, x: Array) -> Evidence:
         plain = np.minimum(x**2 / self._variances[0], self.CAP)
@@ -109,7 +111,7 @@ class Likelihood:
         return Evidence(
             _log_ratio(both, self.RISE) / self._unit,
             _log_ratio(white, self.RISE) / (self.SLOW * self._unit),
-            -_log_ratio(both, self.FALL) / (self.OFFSET * self._unit),
+            -_log_ratio(both, self.FALL) / self._offset_unit,
         )
 
 
