@@ -19,10 +19,10 @@ nodes:              # each node reads the one above it, unless it names an input
 
   # How the channels vary together, which says where under the skin the activity is.
   # Pairs of channels multiply quickly, so a large array is first boiled down to 16 mixtures.
-  mixtures: {type: pca, input: band, components: 16, standardise: false}
+  mixtures: {type: pca, input: band, components: 16}
   frames:   {type: window, length: $window, step: $step}
-  slow:     {type: tangent, input: frames}
-  fast:     {type: tangent, input: frames, difference: 1}
+  slow:     {type: tangent, input: frames, shrinkage: 0.01%}
+  fast:     {type: tangent, input: frames, difference: 1, shrinkage: 0.01%}
 
   features: {type: concat, input: [strength, slow, fast]}
   # Compares a window with those of training, making light of what varies within a gesture, such as effort.

@@ -18,7 +18,7 @@ nodes:              # each node reads the one above it, unless it names an input
   spectrum:  {type: ar, input: windows, order: 4}
 
   # How the muscles vary together. More than 16 channels are first boiled down to 16 mixtures.
-  mixtures: {type: pca, input: band, components: 16, standardise: false}
+  mixtures: {type: pca, input: band, components: 16}
   frames:   {type: window, length: $window, step: $step}
   slow:     {type: tangent, input: frames}
   fast:     {type: tangent, input: frames, difference: 1}

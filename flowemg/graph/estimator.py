@@ -117,8 +117,9 @@ class GraphClassifier(ClassifierMixin, GraphEstimator):
 
     def predict_proba(self, x: Any) -> Array:
         """For each recording, the share of its decisions that each class has."""
+        outputs = self._outputs(x)
         names = np.array([_text(label) for label in self.classes_])
-        votes = np.array([(output.labels[:, None] == names).sum(axis=0) for output in self._outputs(x)])
+        votes = np.array([(output.labels[:, None] == names).sum(axis=0) for output in outputs])
         return votes / votes.sum(axis=1, keepdims=True)
 
     def predict(self, x: Any) -> np.ndarray:
