@@ -1,5 +1,7 @@
 """Reading text: speed beside `numpy.loadtxt`, and time and memory as the file grows."""
 
+import functools
+import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +10,7 @@ import numpy as np
 
 import flowemg
 from benchmarks.harness import Row, cost, local, race
+from flowemg.io.reading import open_contents
 
 RATE = 2000
 LEVEL = """\
@@ -39,6 +42,10 @@ def beside_loadtxt(work: str, path: Path, *, timed: bool) -> Row:
     return race(work, "numpy.loadtxt", ours, theirs, least=2)
 
 
+def count_rows(path: Path) -> int:
+    return sum(len(chunk.data) for chunk in open_contents(path).tracks[0].chunks())
+
+
 def growth(folder: Path) -> Iterator[Row]:
     graph = folder / "level.yaml"
     graph.write_text(LEVEL, encoding="utf-8")
@@ -47,6 +54,11 @@ def growth(folder: Path) -> Iterator[Row]:
     def run(path: Path) -> tuple[float, float]:
         return cost("-m", "flowemg", "run", graph, path, "-o", folder / "out", "--force")
 
+    # A run's time includes the start of Python, which would hide a reader that slows down as it goes.
+    reads = [local(functools.partial(count_rows, path)) for path in (short, long)]
+    assert reads[1].result == 10 * reads[0].result
+    ratios = [reads[1].time() / statistics.mean(reads[0].time() for _ in range(10)) for _ in range(5)]
+    yield Row("Time to read 20 min of CSV in blocks", "2 min", ratios, most=11)
     run(short)
     pairs = [(run(short), run(long)) for _ in range(3)]
     (short_time, short_peak), (long_time, long_peak) = pairs[-1]

@@ -91,7 +91,8 @@ def _take_headings(layout: Layout, width: int) -> list[str]:
     units: list[str] = []
     while len(above) > 1 and heading_cells(above[-2], punctuation, width):
         cells = punctuation.split(above[-1].lstrip("#%"))
-        if len(rates := {stated_rate([cell]) for cell in cells if cell}) == 1 and None not in rates:
+        rates = {stated_rate([cell]) for cell in cells if cell}
+        if len(cells) >= width and len(rates) == 1 and None not in rates:
             layout.rate = rates.pop()
         elif is_unit_row(cells) and not units:
             units = cells

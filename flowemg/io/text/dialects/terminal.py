@@ -70,7 +70,7 @@ def _is_log(text: TextFile) -> bool:
     words = [line for line in opening if line and len((_sample(line) or (None, []))[1]) != width]
     last = words[-1] if words else ""
     headed = width > 1 and re.search(r"[^\W\d]", last) and len(_BETWEEN.split(last)) >= width
-    return not decimal_commas and not (headed and not BANNER.search(last))
+    return not decimal_commas and not (headed and not BANNER.search(last) and not stated_rate([last]))
 
 
 def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> Layout:
