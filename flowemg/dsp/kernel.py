@@ -20,8 +20,13 @@ def inlined(function: _Function) -> _Function:
     return _compiled(function, "always")
 
 
-def _compiled(function: _Function, inline: Literal["never", "always"]) -> _Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
+def borrowing(function: _Function) -> _Function:
+    """A larger piece that makes no array: typed once, merged by LLVM, and free of reference counting."""
+    return _compiled(function, "never", forceinline=True, _nrt=False)
+
+
+def _compiled(function: _Function, inline: Literal["never", "always"], **options: bool) -> _Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", inline=inline, **options)(function)
     try:
         dispatcher.enable_caching()
     except RuntimeError:

@@ -18,13 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowemg.core.blocks import Array
-from flowemg.dsp.kernel import inlined, kernel
+from flowemg.dsp.kernel import borrowing, kernel
 from flowemg.dsp.lanes import LANES, load, magnitude, spread, store, where
 
 CHANGES, POWERS, LAGS = range(3)
 TERMS = 5
 
-_MOST_PANES = 2**16  # in one window; beyond that, keeping them would cost more memory than the samples
+_EDGE = 0  # the place among the panes where a window's sums are put together
+_MOST_PANES = 2**12  # in one window; beyond that, keeping them would cost more memory than the samples
 _UNDIVIDED = np.ones(TERMS)
 
 
@@ -59,57 +60,61 @@ def write_sums(
 
     `thresholds` are those of the three counts of `CHANGES`.
     """
-    count, width, size = out.shape
+    count, width, _ = out.shape
     reach = bundle - LAGS + TERMS - 1 if bundle >= LAGS else 2
-    edged = 4 if bundle == CHANGES else 3 if bundle == POWERS else TERMS  # the others span three samples
     body = max(length - reach, 0)
     whole = body // step if body // step <= _MOST_PANES else 0
     head = body - whole * step
-    panes = np.empty((count + whole + 1, TERMS, LANES))
-    edge = count + whole
-    for channel in range(0, width, LANES):
-        for pane in range(count + whole):
-            start, window = pane * step, pane - whole
-            _clear(panes, pane)
-            _add(buffer, channel, start, start + head, len(buffer), bundle, thresholds, panes, pane)
+    needed, rows = count + whole, len(buffer)
+    panes = np.empty((1 + needed * ((width + LANES - 1) // LANES), TERMS, LANES))
+    for pane in range(needed):  # channels within panes, so that a wide signal is read in order
+        start, window = pane * step, pane - whole
+        for channel in range(0, width, LANES):
+            at = 1 + channel // LANES * needed + pane
+            _clear(panes, at)
+            _add(buffer, channel, start, start + head, rows, bundle, thresholds, panes, at)
             if window >= 0:
                 end = window * step + length
-                _clear(panes, edge)
-                _add(buffer, channel, start + head, end, end, bundle, thresholds, panes, edge)
-                _gather(panes, window, pane, edge, edged, bundle, divisors)
-                for term in range(TERMS):
-                    column = columns[term]
-                    if 0 <= column < size:
-                        for lane in range(min(LANES, width - channel)):
-                            out[window, channel + lane, column] = panes[edge, term, lane]
+                _clear(panes, _EDGE)
+                _add(buffer, channel, start + head, end, end, bundle, thresholds, panes, _EDGE)
+                _gather(panes, at - whole, at, bundle, divisors)
+                _scatter(panes, columns, out, window, channel)
             if whole and window < count - 1:
-                _add(
-                    buffer, channel, start + head, start + step, len(buffer), bundle, thresholds, panes, pane
-                )
+                _add(buffer, channel, start + head, start + step, rows, bundle, thresholds, panes, at)
 
 
-@inlined
+@borrowing
+def _scatter(panes: Array, columns: NDArray[np.intp], out: Array, window: int, channel: int) -> None:
+    for term in range(TERMS):
+        column = columns[term]
+        if 0 <= column < out.shape[2]:
+            for lane in range(min(LANES, out.shape[1] - channel)):
+                out[window, channel + lane, column] = panes[_EDGE, term, lane]
+
+
+@borrowing
 def _clear(panes: Array, pane: int) -> None:
     for term in range(TERMS):
         store(panes, (pane, term), 0, spread(0))
 
 
-@inlined
-def _gather(panes: Array, first: int, last: int, edge: int, edged: int, bundle: int, divisors: Array) -> None:
+@borrowing
+def _gather(panes: Array, first: int, last: int, bundle: int, divisors: Array) -> None:
     """Turn the sums of a window's edge into those of the window."""
+    edged = 4 if bundle == CHANGES else 3 if bundle == POWERS else TERMS  # the others span three samples
     spoilt = spread(0)
     for term in range(TERMS):
-        total = load(panes, (edge, term), 0) if term < edged else spread(0)
+        total = load(panes, (_EDGE, term), 0) if term < edged else spread(0)
         for pane in range(first, last + 1):
             total += load(panes, (pane, term), 0)
         if term == 0:
             spoilt = 0 * total  # a count would not show a NaN by itself
         if bundle == CHANGES and term == 4:
-            total = where(load(panes, (edge, 1), 0) == 0, 0, total)  # a flat window has no slope to change
-        store(panes, (edge, term), 0, total / divisors[term] + spoilt)
+            total = where(load(panes, (_EDGE, 1), 0) == 0, 0, total)  # a flat window has no slope to change
+        store(panes, (_EDGE, term), 0, total / divisors[term] + spoilt)
 
 
-@kernel
+@borrowing
 def _add(
     buffer: Array,
     channel: int,
@@ -151,11 +156,12 @@ def _add(
             x, e = load(buffer, n, channel), _sample(buffer, n + lag + 4, end, channel)
             s0, s1, s2, s3, s4 = s0 + x * a, s1 + x * b, s2 + x * c, s3 + x * d, s4 + x * e
             a, b, c, d = b, c, d, e
-    for term, total in enumerate((s0, s1, s2, s3, s4)):
-        store(panes, (to, term), 0, total)
+    totals = (s0, s1, s2, s3, s4)
+    for term in range(TERMS):
+        store(panes, (to, term), 0, totals[term])
 
 
-@kernel
+@borrowing
 def _sample(buffer: Array, row: int, end: int, channel: int) -> Any:
     return load(buffer, row, channel) if row < end else spread(0)
 

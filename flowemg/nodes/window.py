@@ -42,8 +42,8 @@ class Window(Node):
         buffer = np.concatenate((self._held, block.data)) if held else block.data
         times = block.times[self._length - 1 - held :: self._step]
         used = len(times) * self._step
-        self._held = buffer[used:].copy()
-        if not len(times):
+        self._held = buffer[used:] if held else buffer[used:].copy()  # the input is not ours to keep
+        if not used:
             return None
         self._skip = max(used - len(buffer), 0)
         return Windows(buffer[: used - self._step + self._length], self._length, self._step, times.copy())

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowemg.core.blocks import Array, Windows
-from flowemg.dsp.kernel import inlined, kernel
+from flowemg.dsp.kernel import borrowing, kernel
 from flowemg.dsp.lanes import LANES, load, magnitude, spread, store, where
 from flowemg.dsp.window_sums import lagged_sums
 
@@ -45,7 +45,7 @@ def _unpacked(rows: Array, length: int) -> Model:
     return Model(rows[..., :order], rows[..., order:-1], rows[..., -1] / length)
 
 
-@inlined
+@borrowing
 def _raise_order(model: Array, known: int, numerator: Any, denominator: Any, power: Any) -> Any:
     """Levinson's step, with the reflection coefficient k = -numerator / denominator, which it returns.
 
