@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowemg.core.blocks import Array
+from flowemg.dsp.ar.properties import reflection
 
 ORDER = 4
 GRID = np.linspace(0, 0.5, 513)
@@ -24,7 +25,7 @@ class Filters(NamedTuple):
     @property
     def power(self) -> Array:
         """The variance of what each filter puts out."""
-        return self.sigma**2 / np.prod(1 - _reflections(self.coefficients) ** 2, axis=-1)
+        return self.sigma**2 / np.prod(1 - reflection(self.coefficients) ** 2, axis=-1)
 
 
 def from_autocorrelation(lags: Array) -> Filters:
@@ -53,19 +54,8 @@ def jittered(coefficients: Array, jitter: Array) -> Array:
     """The sum of the two, with the jitter of a filter halved, then dropped, while it would be unstable."""
     jitter = np.broadcast_to(jitter, coefficients.shape).copy()
     for shrink in (*[0.5] * _HALVINGS, 0.0):
-        stable = (np.abs(_reflections(coefficients + jitter)) < _MAX_REFLECTION).all(axis=-1)
+        stable = (np.abs(reflection(coefficients + jitter)) < _MAX_REFLECTION).all(axis=-1)
         if stable.all():
             break
         jitter[~stable] *= shrink
     return coefficients + jitter
-
-
-def _reflections(coefficients: Array) -> Array:
-    """The step-down recursion. A filter is stable when all of these lie inside (-1, 1)."""
-    found = np.empty_like(coefficients)
-    with np.errstate(all="ignore"):
-        for order in reversed(range(ORDER)):
-            found[..., order : order + 1] = last = coefficients[..., order:]
-            rest = coefficients[..., :order]
-            coefficients = (rest - last * rest[..., ::-1]) / (1 - last**2)
-    return found

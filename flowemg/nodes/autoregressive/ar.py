@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from flowemg.dsp.ar.fitting import Model
 
 Order = Annotated[int, Field(ge=1, le=64)]
-Points = Annotated[int, Field(ge=2, le=4097)]
 Use = Literal["coefficients", "reflection", "cepstrum", "variance", "whiteness"]
+
+WHITENESS_LAGS = 16
+"""The lags of the Ljung-Box test beyond the order, which are its degrees of freedom."""
 
 _LETTERS = {"coefficients": "a", "reflection": "k", "cepstrum": "c"}
 _METHODS = {
@@ -78,16 +80,16 @@ class Ar(Node):
     """How the model is fitted."""
     use: Annotated[list[Use], Field(min_length=1), Several] = ["coefficients"]
     """What the output holds."""
-    gain: Annotated[float, Field(gt=0, le=1)] = 0.02
+    gain: Annotated[float, Field(gt=0, le=1)] = 0.05
     """`lms`: the step size. More follows faster, and wanders more."""
     memory: Duration | None = None
     """`rls`: the time in which a sample's weight falls to 1/e; by default the window's length."""
-    points: Points = 129
+    points: Annotated[int, Field(ge=2, le=4097)] = 129
     """The number of frequencies of `spectrum`, from 0 Hz to half the rate."""
 
     def setup(self, spec: Spec) -> dict[str, Spec]:
         self._spec, self._use = spec, list(dict.fromkeys(self.use))
-        self._lags = self.order + 16
+        self._lags = self.order + WHITENESS_LAGS
         require_length(spec, self.order + 1 + self._lags * ("whiteness" in self._use), "order")
         self._memory = spec.length
         if self.memory is not None:
