@@ -1,0 +1,285 @@
+import itertools
+
+import numpy as np
+import pytest
+import pywt
+from scipy import linalg, signal, stats
+
+import flowemg
+from flowemg.core import functions
+from flowemg.core.blocks import Windows
+from flowemg.core.node import Context
+from flowemg.core.spec import Spec
+from flowemg.dsp.features.catalogue import FEATURES, GROUPS
+from flowemg.nodes.features import Features
+from flowemg.testing import check_node
+from tests.graphs import chain, noise, through
+
+N = 100
+WINDOW = {"type": "window", "length": f"{N} samples", "step": "30 samples"}
+
+
+def features(data, use, window=WINDOW, **settings):
+    given = data if isinstance(data, flowemg.Signal) else flowemg.Signal(data, 1000)
+    return through(given, window, {"type": "features", "use": use, **settings})
+
+
+def d(x, n=1):
+    return np.diff(x, n)
+
+
+def rms(x):
+    return np.sqrt(np.mean(x**2))
+
+
+def power(x):
+    return signal.periodogram(x, 1000, nfft=128, detrend=False, return_onesided=False, scaling="spectrum")[1][
+        :64
+    ]
+
+
+def lpc(x, order):
+    lags = np.correlate(x, x, "full")[len(x) - 1 :]
+    return -linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
+
+
+def entropy(x, likeness, centre):
+    def alike(size):
+        runs = np.lib.stride_tricks.sliding_window_view(x / x.std(), size)[: N - 2]
+        runs = runs - centre * runs.mean(axis=1, keepdims=True)
+        return likeness(abs(runs[:, None] - runs).max(axis=-1)[np.triu_indices(N - 2, 1)]).sum()
+
+    return np.log(alike(2) / alike(3))
+
+
+def descriptor(measure):
+    def moments(x):
+        sizes = (linalg.norm(x) / 99, linalg.norm(d(x)) / 99**0.5, linalg.norm(d(x, 2)) / 99**0.5)
+        return np.log(abs(measure(x, *(size**0.1 / 0.1 for size in sizes))))
+
+    def formula(x):
+        a, b = moments(x), moments(np.log(x**2 + np.spacing(1)))
+        return -2 * a * b / (a**2 + b**2)
+
+    return formula
+
+
+def bands(measure, wavelet="sym8", level=7):
+    def formula(x):
+        details = []
+        for _ in range(level):
+            x, detail = pywt.dwt(x, wavelet)
+            details.insert(0, detail)
+        return [measure(band) for band in (x, *details)]
+
+    return formula
+
+
+F = np.arange(64) * 1000 / 128
+PLACE = np.arange(1, N + 1)
+EDGES = (20, 92, 163, 235, 305, 378, 450)
+FORMULAS = {
+    "mav": lambda x: abs(x).mean(),
+    "iemg": lambda x: abs(x).sum(),
+    "mav1": lambda x: (abs(x).sum() + abs(x[24:75]).sum()) / (2 * N),
+    "mav2": lambda x: (np.interp(PLACE, [0, 25, 75, 100], [0, 1, 1, 0]) * abs(x)).mean(),
+    "mavslp": lambda x: abs(x[50:]).mean() - abs(x[:50]).mean(),
+    "rms": rms,
+    "var": lambda x: x @ x / (N - 1),
+    "std": np.std,
+    "isd": lambda x: x @ x,
+    "mean": np.mean,
+    "mpk": np.max,
+    "ld": lambda x: stats.gmean(abs(x)),
+    "msr": lambda x: abs(np.emath.sqrt(x).mean()),
+    "tm": lambda x: (abs(x) ** 3).mean(),
+    "mlk": lambda x: np.log(abs(x).sum()) / N,
+    "wl": lambda x: abs(d(x)).sum(),
+    "aac": lambda x: abs(d(x)).sum() / N,
+    "mavfd": lambda x: abs(d(x)).mean(),
+    "mavsd": lambda x: abs(d(x, 2)).mean(),
+    "dasdv": lambda x: rms(d(x)),
+    "zc": lambda x: np.count_nonzero(d(x > 0)),
+    "ssc": lambda x: len(signal.argrelmax(x)[0]) + len(signal.argrelmin(x)[0]),
+    "wamp": lambda x: (abs(d(x)) > 0.002).sum(),
+    "mfl": lambda x: np.log10(abs(d(x)).sum()),
+    "mdiff": lambda x: d(x) @ d(x) / N,
+    "mzp": lambda x: linalg.norm(d(x)) / N**0.5,
+    "pap": lambda x: linalg.norm(x) * linalg.norm(d(x)) / linalg.norm(d(x, 2)),
+    "cor": lambda x: (linalg.norm(d(x)) / linalg.norm(d(x, 2)) / linalg.norm(x)) ** 2,
+    "act": lambda x: rms(x) ** 2,
+    "mob": lambda x: linalg.norm(d(x)) / linalg.norm(x),
+    "comp": lambda x: linalg.norm(d(x, 2)) * linalg.norm(x) / (d(x) @ d(x)),
+    "hist": lambda x: np.histogram(x, 9)[0],
+    "ls": lambda x: abs(x[:, None] - x).sum() / (2 * N * (N - 1)),
+    "skew": stats.skew,
+    "kurt": lambda x: stats.kurtosis(x, fisher=False),
+    "sampen": lambda x: entropy(x, lambda distance: distance <= 0.3, 0),
+    "fuzzyen": lambda x: entropy(x, lambda distance: np.exp(-(distance**2) / 0.3), 1),
+    "mnf": lambda x: np.average(F, weights=power(x)),
+    "mdf": lambda x: np.quantile(F, 0.5, weights=power(x), method="inverted_cdf"),
+    "mnp": lambda x: power(x).mean(),
+    "sm": lambda x: F**2 @ power(x),
+    "dftr": lambda x: [
+        np.sqrt(power(x)[(a < F) & (b > F)]).mean() ** (2 / 3) for a, b in itertools.pairwise(EDGES)
+    ],
+    "ar": lambda x: lpc(x, 4),
+    "ar9": lambda x: lpc(x, 9),
+    "cc": lambda x: 2 * np.fft.irfft(-np.log(abs(np.fft.rfft([1, *lpc(x, 4)], 4096))))[1:5],
+    "m0": descriptor(lambda x, p0, p2, p4: p0),
+    "m2": descriptor(lambda x, p0, p2, p4: p0 - p2),
+    "m4": descriptor(lambda x, p0, p2, p4: p0 - p4),
+    "sparsi": descriptor(lambda x, p0, p2, p4: abs((p0 - p2) * (p0 - p4)) ** 0.5 / p0),
+    "irf": descriptor(lambda x, p0, p2, p4: p2 / (p0 * p4) ** 0.5),
+    "wlf": descriptor(lambda x, *_: (abs(d(x)).sum() / abs(d(x, 2)).sum()) ** 0.5),
+    "dwt_rms": bands(rms, "db7", 3),
+    "dwt_std": bands(np.std, "db7", 3),
+    "dwt_mav": bands(lambda c: abs(c).mean(), "db7", 3),
+    "weng": bands(lambda c: np.log(c @ c)),
+    "wv": bands(lambda c: np.log(np.var(c**2))),
+    "wwl": bands(lambda c: np.log(abs(d(c**2)).sum())),
+    "went": bands(lambda c: stats.entropy(c**2)),
+}
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_each_feature_equals_its_definition(name):
+    x = noise(0.2, 3).data
+    expected = [np.hstack([FORMULAS[name](c) for c in x[start : start + N].T]) for start in range(0, 101, 30)]
+    np.testing.assert_allclose(features(x, name).data, expected, rtol=1e-9, atol=1e-11)
+
+
+def test_phasors_are_distances_between_channels_around_the_limb():
+    x = noise(0.1, 4).data
+    turns = np.exp(2j * np.pi * np.arange(4) / 4)
+    sizes = [[rms(c), rms(d(c)), abs(d(c)).sum(), abs(d(c, 2)).sum()] for c in x.T]
+    found = features(x, ["rmsphasor", "mav", "wlphasor"])
+    a, b, c, e = np.log(abs(sizes[1] * np.array(turns[1]) - sizes[3] * np.array(turns[3])))
+    first = found.channels.index("ch2.ch4.rmsphasor1")
+    np.testing.assert_allclose(found.data[0, first : first + 4], [a, a - b, c, c - e])
+    np.testing.assert_allclose(found.data[0, :4], abs(x).mean(axis=0))
+
+
+def test_instantaneous_frequencies_find_a_tone():
+    tone = np.sin(2 * np.pi * 80 * np.arange(N) / 1000)[:, None]
+    np.testing.assert_allclose(features(tone, ["mnif", "hhaf"]).data, 80, atol=2)
+
+
+@pytest.mark.parametrize(("length", "step"), [(5, 1), (7, 3), (20, 5), (20, 18), (20, 20), (20, 33), (64, 7)])
+@pytest.mark.parametrize("width", [1, 8, 19])
+def test_shared_sums_suit_any_length_step_and_width(length, step, width):
+    x, names = noise(0.15, width).data, ["mav", "zc", "ssc", "wl", "rms", "mavsd", "dasdv", "ar"]
+    window = {"type": "window", "length": f"{length} samples", "step": f"{step} samples"}
+    cut = np.lib.stride_tricks.sliding_window_view(x, length, axis=0)[::step]
+    found = features(x, names, window).data
+    assert len(found) == len(cut)
+    for row in (0, 1, -1):
+        expected = np.hstack([FORMULAS[name](channel) for channel in cut[row] for name in names])
+        np.testing.assert_allclose(found[row], expected, rtol=1e-9, atol=1e-12)
+
+
+def test_a_feature_has_the_same_bits_alone_and_among_all_the_others():
+    x = noise(0.3, 2)
+    together = features(x, list(FEATURES))
+    for name in ("mav", "wl", "var", "mnf", "ar"):
+        alone = features(x, name)
+        columns = [together.channels.index(column) for column in alone.channels]
+        np.testing.assert_array_equal(alone.data, together.data[:, columns])
+
+
+def test_all_features_keep_the_node_contract():
+    check_node("features", {"use": list(FEATURES)}, after=[{**WINDOW, "step": "90 samples"}])
+
+
+def test_flat_channels_are_finite_and_nan_stays_in_its_channel_and_windows():
+    x = noise(0.25, 4).data.copy()
+    x[:, 0], x[:, 1], x[99, 2] = 0, 2047.3, np.nan
+    found = features(x, list(FEATURES))
+    spoilt = np.outer(np.arange(6) < 4, ["ch3." in name for name in found.channels])
+    np.testing.assert_array_equal(~np.isfinite(found.data), spoilt)
+    assert not features(x[:, :2], ["zc", "ssc", "wl", "std", "skew"]).data.any()
+
+
+def test_thresholds_ignore_small_changes():
+    x = np.array([[0.1, -0.1, 0.1, 2.0, -2.0, -1.9]]).T
+    window = {"type": "window", "length": "6 samples"}
+    assert features(x, "zc, ssc, wamp", window).data.tolist() == [[3, 3, 5]]
+    raised = {"zc_threshold": 1, "ssc_threshold": 1, "wamp_threshold": 1}
+    assert features(x, "zc, ssc, wamp", window, **raised).data.tolist() == [[1, 1, 2]]
+
+
+def test_a_fixed_range_keeps_outliers_in_the_outer_bins():
+    x = np.array([[-9.0, -0.5, 0.2, 0.3, 9.0]]).T
+    window = {"type": "window", "length": "5 samples"}
+    assert features(x, "hist", window, bins=4, range=[-2, 2]).data.tolist() == [[1, 1, 2, 1]]
+
+
+def test_an_adc_offset_costs_std_no_digits():
+    x = noise(0.2).data.round(3) * 1000 // 1
+    np.testing.assert_allclose(features(x + 2**30, "std").data, features(x, "std").data, rtol=1e-9)
+
+
+def test_columns_are_channel_major_with_units_and_no_repeats():
+    found = features(noise(channels=2, units=["mV", ""]), "HTD, Mav, VAR, mnf, mavslp")
+    assert found.channels[:8] == tuple(
+        ["ch1.mav", "ch1.zc", "ch1.ssc", "ch1.wl", "ch1.var", "ch1.mnf", "ch1.mavslp1", "ch2.mav"]
+    )
+    assert found.units == ("mV", "", "", "mV", "mV^2", "Hz", "mV", "", "", "", "", "", "Hz", "")
+
+
+def test_the_reference_lists_every_feature_and_group():
+    assert {name for members in GROUPS.values() for name in members} <= set(FEATURES)
+    assert [name for name in (*FEATURES, *GROUPS) if f"`{name}`" not in Features.reference()] == []
+
+
+@pytest.mark.parametrize(
+    ("use", "settings", "message"),
+    [
+        ("hudgens", {}, "Did you mean 'hudgins'"),
+        ("rmsphasor", {}, "only one"),
+        ("mavslp", {"segments": 200}, "200 samples or more"),
+        ("fv12", {"wavelet": "db77"}, "no discrete wavelet"),
+        ("hist", {"range": [1, 1]}, "does not rise"),
+    ],
+)
+def test_what_cannot_be_computed_is_refused_with_the_reason(use, settings, message):
+    with pytest.raises(flowemg.FlowemgError, match=message):
+        features(noise(channels=1), use, **settings)
+
+
+def custom(use, **own):
+    node = Features(use=use)
+    node.context = Context(features=own)
+    spec = node.setup(Spec(500, ("a", "b"), ("", ""), "windows", length=3, step=3))
+    node.reset()
+    return spec, node.process(Windows(np.arange(6.0).reshape(3, 2), 3, 3, np.zeros(1))).data
+
+
+def test_a_custom_feature_gets_the_rate_and_may_give_several_values():
+    spec, values = custom(["ENDS", "mean"], ends=lambda windows, rate: windows[..., ::2] * rate)
+    assert spec.channels == ("a.ends1", "a.ends2", "a.mean", "b.ends1", "b.ends2", "b.mean")
+    assert values.tolist() == [[0, 2000, 2, 500, 2500, 3]]
+
+
+def test_a_custom_feature_shadows_a_built_in_with_a_warning(monkeypatch):
+    monkeypatch.setitem(functions.FEATURES, (__name__, "wl"), lambda windows: windows[..., 0])
+    graph = chain(WINDOW, {"type": "features", "use": "fv8"})
+    with pytest.warns(flowemg.FlowemgWarning, match="'wl' is used in place of"):
+        values = graph.run(noise())["out"].data
+    np.testing.assert_array_equal(values[0, 1::2], noise().data[0])
+
+
+@pytest.mark.parametrize(
+    "function", [lambda w: w.max(axis=1), lambda w: w.max(axis=0), np.max, lambda w: None]
+)
+def test_a_custom_feature_of_the_wrong_shape_is_explained(function):
+    with pytest.raises(flowemg.FlowemgError, match=r"'peak' got \(window, channel, sample\)"):
+        custom("peak", peak=function)
+
+
+def test_log_is_defined_on_zero_and_reports_negative_values():
+    x = flowemg.Signal(np.array([[np.e, 0.0, -1.0, np.nan]]), 1000)
+    with pytest.warns(flowemg.FlowemgWarning, match="negative"):
+        found = through(x, {"type": "log", "floor": 1e-6}).data
+    np.testing.assert_allclose(found, [[1, np.log(1e-6), np.log(1e-6), np.nan]])
+    assert through(x, {"type": "log", "offset": 2}).data[0, 2] == 0
