@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from flowemg.io.reading import read
     from flowemg.io.writing import write
     from flowemg.nodes.decoding.estimator import Estimator
+    from flowemg.study.comparing import compare
     from flowemg.study.evaluation import evaluate, sweep
 
 # Each name is imported on first use, so that `import flowemg` and `flowemg --help` are instant.
@@ -45,6 +46,7 @@ _HOMES = {
     "io.reading": ["read"],
     "io.writing": ["write"],
     "nodes.decoding.estimator": ["Estimator"],
+    "study.comparing": ["compare"],
     "study.evaluation": ["evaluate", "sweep"],
 }
 

@@ -17,7 +17,7 @@ COMMANDS = {
     "Graphs": ["check", "run", "train", "graphs", "nodes"],
     "Recordings": ["info", "convert", "quality"],
     "Live": ["streams", "calibrate", "record", "replay"],
-    "Studies": ["evaluate", "sweep"],
+    "Studies": ["evaluate", "sweep", "compare"],
 }
 
 

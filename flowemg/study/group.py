@@ -1,7 +1,7 @@
 """Training and scoring graphs on the recordings of one group, with their common work done once."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,14 @@ Outcome = dict[str, Any]
 """`metrics`, and `notes` on how they were measured."""
 
 
+def headline_name(names: Container[str]) -> str:
+    """The one of these metrics that sums a score up."""
+    return "nrmse" if "nrmse" in names else "f1" if "onsets" in names else "accuracy"
+
+
 def headline(metrics: Metrics) -> tuple[str, float]:
     """The metric that ranks settings, and its value with the sign that makes higher better."""
-    name = "nrmse" if "nrmse" in metrics else "f1" if "onsets" in metrics else "accuracy"
+    name = headline_name(metrics)
     value = np.nan if metrics[name] is None else metrics[name]
     return name, float(np.nan_to_num(-value if name == "nrmse" else value, nan=-np.inf))
 

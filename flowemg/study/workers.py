@@ -62,7 +62,9 @@ class Workers:
         parallel = joblib.Parallel(
             min(self.count, len(tasks)), return_as="generator_unordered", max_nbytes=None
         )
-        attempts = parallel(joblib.delayed(_attempt_in)(Path.cwd(), work, index, task) for index, task in enumerate(tasks))
+        attempts = parallel(
+            joblib.delayed(_attempt_in)(Path.cwd(), work, index, task) for index, task in enumerate(tasks)
+        )
         try:
             for attempt in attempts:  # noqa: UP028 (the closing below must come first)
                 yield attempt

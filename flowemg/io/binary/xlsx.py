@@ -34,7 +34,7 @@ class _Sheet:
 
 def open_recording(path: Path) -> Contents:
     contents, faults, sheets = Contents("xlsx", []), [], []
-    for title, text in _sheets(path):
+    for title, text in sheets_of(path):
         try:
             sheet = open_text(cast(Path, _Sheet(f"{path}#{title}", text)))
         except FlowemgError as error:
@@ -68,7 +68,7 @@ def _passing_on(track: Track, sheet: Contents, book: Contents) -> Callable[[], I
     return chunks
 
 
-def _sheets(path: Path) -> Iterator[tuple[str, bytes]]:
+def sheets_of(path: Path) -> Iterator[tuple[str, bytes]]:
     """The title of each sheet that is not empty, and its cells as tab-separated text."""
     import openpyxl
 

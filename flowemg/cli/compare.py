@@ -1,0 +1,151 @@
+"""`flowemg compare`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from flowemg.cli import options, terminal
+from flowemg.core.errors import FlowemgError
+
+_TESTS = {
+    "repeated_anova": ("Repeated-measures ANOVA", "F"),
+    "friedman": ("Friedman", "chi2"),
+    "anova": ("One-way ANOVA", "F"),
+    "paired_t": ("Paired t", "t"),
+    "wilcoxon": ("Wilcoxon", "W"),
+    "tukey": ("Tukey", "q"),
+    "welch": ("Welch's t", "t"),
+}
+_TABLES = (
+    "CSV or xlsx, tidy or wide, or the output of evaluate, sweep or a batch. Several are set side by side."
+)
+
+
+def compare(
+    tables: Annotated[list[str], Argument(metavar="TABLE...", help=_TABLES, show_default=False)],
+    value: Annotated[str | None, Option("--value", metavar="COLUMN", help="The measure to compare.")] = None,
+    between: Annotated[
+        str,
+        Option(
+            "--between", metavar="COLUMN,...", help="The column that names the condition.", show_default=False
+        ),
+    ] = "",
+    person: Annotated[
+        str | None, Option("--person", metavar="COLUMN", help="The column that names the person, or 'row'.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option("--where", metavar="COLUMN=A,B", help="Use only these rows.")
+    ] = None,
+    paired: Annotated[
+        bool | None,
+        Option(
+            "--paired/--unpaired", help="Whether the same people are in each condition.", show_default=False
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Test for differences between conditions in tables of results, with people as the unit."""
+    from flowemg.study import comparing
+
+    for text in [text for text in where or [] if "=" not in text]:
+        raise FlowemgError(f"--where {text} is not COLUMN=VALUE.", fix="Write it like --where model=lda,svm")
+    wanted = dict(text.split("=", 1) for text in where or [])
+    result = comparing.compare(
+        tables, value=value, between=between, person=person, where=wanted, paired=paired
+    )
+    terminal.print_json(result) if as_json else _show(result)
+
+
+def _show(result: dict[str, Any]) -> None:
+    terminal.print_table(
+        [
+            ", ".join(result["between"]) or "condition",
+            "n",
+            "mean",
+            "sd",
+            "median",
+            "95 % interval",
+            "Shapiro-Wilk p",
+        ],
+        [
+            [
+                own["name"],
+                own["n"],
+                *(_number(own[key]) for key in ("mean", "sd", "median")),
+                _interval(own),
+                _p(own["shapiro_p"]),
+            ]
+            for own in result["conditions"]
+        ],
+        f"{result['value']}, one for each {result['person'] or 'row'}" if result["between"] else "",
+    )
+    count = len(result["conditions"])
+    if overall := [test for test in result["tests"] if len(test["between"]) == count]:
+        print()
+        _show_tests(overall, pair=count == 2)
+    if count > 2:
+        print()
+        _show_pairs([test for test in result["tests"] if len(test["between"]) == 2])
+    print()
+    for note in result["notes"]:
+        print(terminal.printable(note))
+
+
+def _show_tests(tests: list[dict[str, Any]], *, pair: bool) -> None:
+    header = [
+        "test",
+        "statistic",
+        "p",
+        "effect size",
+        *[" - ".join(tests[0]["between"]), "95 % interval"] * pair,
+    ]
+    rows = []
+    for test in tests:
+        name, symbol = _TESTS[test["test"]]
+        df = ", ".join(f"{round(own, 1):g}" for own in test["df"])
+        row = [
+            name,
+            f"{symbol}{f'({df})' * bool(df)} = {_number(test['statistic'])}",
+            _p(test["p"]),
+            _effect(test),
+        ]
+        rows.append([*row, _number(test["difference"]), _interval(test)] if pair else row)
+    terminal.print_table(header, rows)
+
+
+def _show_pairs(tests: list[dict[str, Any]]) -> None:
+    """A row for each pair: the difference by the first test, and the corrected p of every test."""
+    pairs: dict[str, list[dict[str, Any]]] = {}
+    for test in tests:
+        pairs.setdefault(" - ".join(test["between"]), []).append(test)
+    names = [f"p, {_TESTS[kind][0]}" for kind in dict.fromkeys(test["test"] for test in tests)]
+    terminal.print_table(
+        ["pair", "difference", "95 % interval", "effect size", *names],
+        [
+            [
+                pair,
+                _number(own[0]["difference"]),
+                _interval(own[0]),
+                _effect(own[0]),
+                *(_p(t["p_corrected"]) for t in own),
+            ]
+            for pair, own in pairs.items()
+        ],
+        f"Each p is corrected for {len(pairs)} pairs, by Holm's method or Tukey's own.",
+    )
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4g}"
+
+
+def _p(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4f}" if value >= 1e-4 else f"{value:.1e}"
+
+
+def _interval(finding: dict[str, Any]) -> str:
+    return " to ".join(map(_number, finding["interval"] or []))
+
+
+def _effect(test: dict[str, Any]) -> str:
+    return "" if test["effect"] is None else f"{test['effect_name'].replace('_', ' ')} = {test['effect']:.2f}"

@@ -1,0 +1,224 @@
+"""Finding which columns are the person, the condition and the value, and getting one value per person."""
+
+import collections
+import math
+import re
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from flowemg.core.errors import FlowemgError, listing
+from flowemg.study.comparing.sources import TABLE, Rows
+from flowemg.study.group import headline_name
+
+EACH_ROW = "row"
+"""For `--person`, where no column says who is who."""
+
+_PERSON = re.compile(
+    r"(subj(ect)?|sub|person|participante?|patient|volunteer|user|sujeto|persona)s?[ _.-]*(id|no|nr|number|#)?\.?|id",
+    re.IGNORECASE,
+)
+_BOOKKEEPING = ("input", "folder", "status", "error")  # of a batch's summary
+_FIRST_SCORES = ("accuracy", "rmse", "f1")
+_MEASURED_IN = ("time", "trial", "rep", "repetition", "session", "window")
+
+
+@dataclass
+class Conditions:
+    """For each condition, each person's value; and how the table was understood."""
+
+    value: str
+    between: list[str]
+    person: str | None
+    values: dict[str, dict[str, float]]
+    notes: list[str]
+
+
+def find_conditions(
+    rows: Rows, value: str | None, between: Sequence[str], person: str | None, *, rows_pair: bool
+) -> Conditions:
+    """What is not given is worked out where only one reading fits, and said in the notes."""
+    value, between = value and rows.column(value), [rows.column(name) for name in between]
+    if person is None:
+        person = _named_person(rows, [value, *between])
+    elif person != EACH_ROW or EACH_ROW in rows.text:
+        person = rows.column(person)
+    factors, measures = _roles(rows, [person, value])
+    wide = between if len(between) > 1 and not value and set(between) <= set(measures) else []
+    if not between:
+        between = _only_factor(rows, factors, person)
+        if not (between or value or _is_scores(rows) or _is_summary(rows)):
+            wide = measures
+    others = [name for name in factors if name not in between]
+    if wide:
+        value, between = "value" if len(wide) > 1 else wide[0], []
+        cells = [(name, name, row) for name in wide for row in range(len(rows.places))]
+        rows.notes.append(f"Each of these columns is a condition: {listing(wide)}.")
+    else:
+        value = value or _only_measure(rows, [name for name in measures if name not in between])
+        cells = [(name, value, row) for row, name in enumerate(_condition_names(rows, between, value))]
+    person = person or _implied_person(rows, cells, others, between)
+    found = Conditions(value, between, person if person in rows.text else None, {}, rows.notes)
+    _average(found, rows, cells, others, rows_pair=rows_pair)
+    return found
+
+
+def _is_scores(rows: Rows) -> bool:
+    return {"rejection_rate", "windows"} <= rows.text.keys() or {"timing_error", "onsets"} <= rows.text.keys()
+
+
+def _is_summary(rows: Rows) -> bool:
+    return set(_BOOKKEEPING[:3]) <= rows.text.keys()
+
+
+def _named_person(rows: Rows, taken: Iterable[str | None]) -> str | None:
+    named = [name for name in rows.text if _PERSON.fullmatch(name) and name not in taken]
+    if len(named := [name for name in named if name.casefold() != "id"] or named) > 1:
+        raise FlowemgError(
+            f"any of these could be the person: {listing(named)}.", fix="Choose with --person."
+        )
+    return next(iter(named), None)
+
+
+def _roles(rows: Rows, taken: Iterable[str | None]) -> tuple[list[str], list[str]]:
+    """The columns that sort the rows into kinds and that vary, and the columns of measurements."""
+    names, own = list(rows.text), _is_scores(rows) or _is_summary(rows)
+    # In flowemg's own tables, parameters and fields come first, and may well be numbers.
+    fields = next(i for i, name in enumerate(names) if name in (*_FIRST_SCORES, "input")) if own else 0
+    factors, measures = [], []
+    for index, name in enumerate(names):
+        cells, numbers = rows.text[name], rows.numbers[name]
+        if name in taken or (_is_summary(rows) and name in _BOOKKEEPING):
+            continue
+        if (
+            len(numbers) > 2
+            and numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+            and not index
+        ):
+            rows.notes += [] if own else [f"'{name}' only counts the rows."]
+            factors += [name] * own
+        elif (
+            index < fields
+            or name.casefold() in _MEASURED_IN
+            or _is_text(numbers)
+            or (not own and _is_code(numbers))
+        ):
+            factors += [name] * (len(set(filter(None, cells))) > 1)
+        else:
+            measures.append(name)
+    return factors, measures
+
+
+def _is_text(numbers: list[float | None]) -> bool:
+    """A few cells of text among numbers are slips, which are refused if the column is used."""
+    return numbers.count(None) >= sum(n is not None and not math.isnan(n) for n in numbers)
+
+
+def _is_code(numbers: list[float | None]) -> bool:
+    """Whether numbers stand for groups, such as 1 and 2: whole, and each in three rows or more."""
+    counts = collections.Counter(numbers)
+    return all(n is not None and n.is_integer() and count > 2 for n, count in counts.items())
+
+
+def _only_factor(rows: Rows, factors: list[str], person: str | None) -> list[str]:
+    if rows.several and TABLE in factors:
+        return [TABLE]
+    grouping = [name for name in factors if len(set(rows.text[name])) < len(rows.places)]
+    grouping = [name for name in grouping if name.casefold() not in _MEASURED_IN] or grouping
+    if len(grouping) > 1:
+        fix = f"Choose with --between {grouping[0]}" + (
+            "." if person else ", and name the person with --person."
+        )
+        raise FlowemgError(f"any of these could be the condition: {listing(grouping)}.", fix=fix)
+    return grouping
+
+
+def _only_measure(rows: Rows, measures: list[str]) -> str:
+    if _is_scores(rows):
+        return headline_name(rows.text)
+    if len(measures) != 1:
+        cause = (
+            f"any of these could be the value: {listing(measures)}."
+            if measures
+            else "no column holds measurements."
+        )
+        raise FlowemgError(cause, fix="Name the column to compare with --value.")
+    return measures[0]
+
+
+def _condition_names(rows: Rows, between: list[str], value: str) -> Iterator[str]:
+    spellings: dict[str, str] = {}
+    for row, place in enumerate(rows.places):
+        for name in [name for name in between if not rows.text[name][row] and rows.text[value][row]]:
+            raise FlowemgError(f"'{name}' is blank.", place=place, fix="Fill it in on every row.")
+        text = ", ".join(rows.text[name][row] for name in between) if between else "all"
+        if (usual := spellings.setdefault(text.casefold(), text)) != text:
+            rows.notes += {f"'{text}' was taken as '{usual}'."} - set(rows.notes)
+        yield usual
+
+
+def _implied_person(
+    rows: Rows, cells: list[tuple[str, str, int]], others: list[str], between: list[str]
+) -> str:
+    """With no column of a person's name: the one other column, if it tells the rows of each condition apart."""
+    if any(map(_PERSON.fullmatch, between)):
+        rows.notes.append(
+            "People themselves are compared, row by row: the result says nothing of other people."
+        )
+        return EACH_ROW
+    if not others:
+        return ""
+    distinct = len({(name, rows.text[others[0]][row]) for name, _, row in cells}) == len(cells)
+    if len(others) == 1 and distinct and others[0].casefold() not in _MEASURED_IN:
+        rows.notes.append(f"Each value of '{others[0]}' was taken as a person; --person changes that.")
+        return others[0]
+    fix = f"Name that column with --person, or add --person {EACH_ROW} if each row is another person."
+    raise FlowemgError(
+        f"people are the unit, but rows differ in {listing(others)}, and none is the person.", fix=fix
+    )
+
+
+def _average(
+    found: Conditions, rows: Rows, cells: list[tuple[str, str, int]], others: list[str], *, rows_pair: bool
+) -> None:
+    grouped: dict[str, dict[str, list[float]]] = collections.defaultdict(
+        lambda: collections.defaultdict(list)
+    )
+    seen: collections.Counter[str] = collections.Counter()
+    blank = []
+    for name, column, row in cells:
+        seen[name] += 1
+        number, place = rows.numbers[column][row], rows.places[row]
+        if number is None or abs(number) > 1e100:
+            cause = f"'{rows.text[column][row][:40]}' in '{column}' is not a usable number."
+            raise FlowemgError(cause, place=place, fix="Mend it, or leave the cell blank.")
+        who = (
+            rows.text[found.person][row]
+            if found.person
+            else f"row {seen[name]}" + f" of {name}" * (not rows_pair)
+        )
+        if math.isnan(number):
+            blank.append(place)
+        elif not who:
+            raise FlowemgError(f"'{found.person}' is blank.", place=place, fix="Fill it in on every row.")
+        else:
+            grouped[name][who].append(number)
+    found.values = {
+        name: {who: statistics.fmean(own) for who, own in grouped[name].items()}
+        for name in seen
+        if name.strip(", ")
+    }
+    if blank:
+        found.notes.append(f"Blank values were left out: {listing(dict.fromkeys(blank), 5)}.")
+    if not found.person:
+        pairing = (
+            "They were paired in order."
+            if rows_pair
+            else "If the same people come in the same order, add --paired."
+        )
+        found.notes.append(f"No column names the person, so each value counts as one. {pairing}")
+    elif (most := max((len(own) for people in grouped.values() for own in people.values()), default=0)) > 1:
+        over = f", over {listing(others)}" * bool(others)
+        found.notes.append(
+            f"People are the unit: up to {most:,} rows of each {found.person} were averaged first{over}."
+        )
