@@ -58,9 +58,9 @@ class TangentSpace:
 
     def __call__(self, matrices: Array) -> Array:
         """(window, entry); NaN for a matrix that holds one."""
-        spoilt = ~np.isfinite(matrices).all(axis=(1, 2))
-        if spoilt.any():
-            matrices = np.where(spoilt[:, None, None], 0.0, matrices)
+        spoilt = np.flatnonzero(~np.isfinite(matrices).all(axis=(1, 2)))
+        if len(spoilt):
+            matrices = np.where(np.isfinite(matrices), matrices, 0.0)
         logs = _applied(_logarithm, self._whitener @ matrices @ self._whitener)
         vectors = logs.reshape(len(logs), -1).take(self._upper, axis=1) * self._weights
         vectors[spoilt] = np.nan

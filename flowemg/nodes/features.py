@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -71,7 +71,7 @@ class Features(Node):
 
     def setup(self, spec: Spec) -> Spec:
         self._check_settings()
-        given = vars(self) | {"rate": spec.rate, "length": spec.length}
+        given: dict[str, Any] = vars(self) | {"rate": spec.rate, "length": spec.length}
         self._settings = Settings(**{field.name: given[field.name] for field in dataclasses.fields(Settings)})
         self._width = spec.width
         self._features = [self._find(name) for name in self._names()]

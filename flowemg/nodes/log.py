@@ -28,7 +28,7 @@ class Log(Node):
 
     def process(self, block: Block) -> Block:
         values = block.data + self.offset if self.offset else block.data
-        self.count("negative values, which have no logarithm", np.count_nonzero(values < 0))
+        self.count("negative values, which have no logarithm", int(np.count_nonzero(values < 0)))
         return block.with_data(log(values, self.floor))
 
     def describe(self) -> str:

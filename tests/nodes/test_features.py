@@ -221,9 +221,16 @@ def test_an_adc_offset_costs_std_no_digits():
 
 def test_columns_are_channel_major_with_units_and_no_repeats():
     found = features(noise(channels=2, units=["mV", ""]), "HTD, Mav, VAR, mnf, mavslp")
-    assert found.channels[:8] == tuple(
-        ["ch1.mav", "ch1.zc", "ch1.ssc", "ch1.wl", "ch1.var", "ch1.mnf", "ch1.mavslp1", "ch2.mav"]
-    )
+    assert list(found.channels[:8]) == [
+        "ch1.mav",
+        "ch1.zc",
+        "ch1.ssc",
+        "ch1.wl",
+        "ch1.var",
+        "ch1.mnf",
+        "ch1.mavslp1",
+        "ch2.mav",
+    ]
     assert found.units == ("mV", "", "", "mV", "mV^2", "Hz", "mV", "", "", "", "", "", "Hz", "")
 
 

@@ -20,7 +20,7 @@ _TWO = at_least(2)
 
 def _frequencies(settings: Settings) -> Array:
     size = 1 << (settings.length - 1).bit_length()
-    return np.arange(size // 2) * (settings.rate / size)
+    return np.linspace(0, settings.rate / 2, size // 2, endpoint=False)
 
 
 def _power(batch: Batch) -> Array:

@@ -94,7 +94,7 @@ class ArOrder(Node):
 
     def _add(self, windows: Windows, measures: Array) -> None:
         usable = np.ptp(windows.data, axis=-1) > 0
-        self.count("flat or NaN windows left out", np.count_nonzero(~usable))
+        self.count("flat or NaN windows left out", int(np.count_nonzero(~usable)))
         self._windows += usable.sum(axis=0)
         for one in np.where(usable[..., None, None], measures, 0):  # in turn, so the cutting cannot matter
             self._sums += one
