@@ -133,16 +133,6 @@ def root(typing: Any, a: Any) -> Any:
 
 
 @_primitive
-def where_below(typing: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where a < limit, which NaN never is, and `otherwise` in the rest."""
-
-    def emit(builder: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, limit), then, otherwise)
-
-    return _operation(emit, Lanes(), a, limit, then, otherwise)
-
-
-@_primitive
 def all_below(typing: Any, a: Any, limit: Any) -> Any:
     """Whether a < limit in every lane."""
 

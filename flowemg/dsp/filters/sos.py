@@ -7,7 +7,7 @@ import numpy as np
 from flowemg.core.blocks import Array
 from flowemg.dsp.filters.runs import over_finite_runs
 from flowemg.dsp.kernel import inlined, kernel
-from flowemg.dsp.lanes import LANES, all_below, fused, load, magnitude, padded, store, where_below
+from flowemg.dsp.lanes import LANES, all_below, fused, load, magnitude, padded, store, where
 
 _SECTIONS = 4  # in one pass: as many as fit in the registers
 _IDENTITY = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
@@ -79,7 +79,7 @@ def _filter(sections: Array, gain: float, state: Array, position: int, x: Array,
             sample = load(x, t, c)
             size = magnitude(sample - origin + z3[0])
             if not all_below(size, np.inf):  # some channel has not started, or has met a NaN
-                origin = where_below(size, np.inf, origin, sample)
+                origin = where(size < np.inf, origin, sample)
                 z0, z1, z2, z3 = _sound(z0, size), _sound(z1, size), _sound(z2, size), _sound(z3, size)
             if (position + t) % _FADE_EVERY == 0:
                 z0, z1, z2, z3 = _faded(z0), _faded(z1), _faded(z2), _faded(z3)
@@ -112,10 +112,10 @@ def _recall(state: Array, s: int, c: int) -> Any:
 
 @kernel
 def _sound(z: Any, size: Any) -> Any:
-    return where_below(size, np.inf, z[0], 0.0), where_below(size, np.inf, z[1], 0.0)
+    return where(size < np.inf, z[0], 0.0), where(size < np.inf, z[1], 0.0)
 
 
 @kernel
 def _faded(z: Any) -> Any:
     size = magnitude(z[0]) + magnitude(z[1])
-    return where_below(size, _FADED, 0.0, z[0]), where_below(size, _FADED, 0.0, z[1])
+    return where(size < _FADED, 0.0, z[0]), where(size < _FADED, 0.0, z[1])
