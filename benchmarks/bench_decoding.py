@@ -19,9 +19,9 @@ def measure() -> Iterator[Row]:
 
 
 def _gestures(split: str) -> np.ndarray:
-    """(gesture, time, channel): 4 s of 8 channels of one person's ten movements."""
+    """(gesture, time, channel): 2 s of 8 channels of one person's ten movements."""
     files = [DATA / "3dc" / PATTERN.format(subject=1, split=split, cycle=0, label=n) for n in range(1, 11)]
-    return np.array([np.loadtxt(file, delimiter=",")[:4000, :8] for file in files])
+    return np.array([np.loadtxt(file, delimiter=",")[:2000, :8] for file in files])
 
 
 def _live_step() -> Row:

@@ -39,7 +39,7 @@ def _compiled(function: _Function, inline: Literal["never", "always"], **options
 class _Announcer(event.Listener):
     """Explains the pause, once, when a kernel is not in the cache."""
 
-    message = "Compiling the kernels that this graph needs; later runs start at once."
+    message = "Compiling the kernels that this needs; later runs start at once."
     done = False
 
     def on_start(self, event: Any) -> None:
