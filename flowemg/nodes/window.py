@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from flowemg.core.blocks import Block, Windows
+from flowemg.core.blocks import Array, Block, Windows
 from flowemg.core.node import Node
 from flowemg.core.quantities import Duration
 from flowemg.core.spec import Spec
+
+_WORTH_SHARING = 2**13  # values; a smaller block is quicker to copy than to look into
 
 
 class Window(Node):
@@ -39,10 +41,10 @@ class Window(Node):
         if self._skip:
             block, self._skip = block[self._skip :], max(self._skip - len(block), 0)
         held = len(self._held)
-        buffer = np.concatenate((self._held, block.data)) if held else block.data
+        buffer = _joined(self._held, block.data) if held else block.data
         times = block.times[self._length - 1 - held :: self._step]
         used = len(times) * self._step
-        self._held = buffer[used:] if held else buffer[used:].copy()  # the input is not ours to keep
+        self._held = buffer[used:] if held and buffer.base is None else buffer[used:].copy()  # keep no input
         if not used:
             return None
         self._skip = max(used - len(buffer), 0)
@@ -51,3 +53,15 @@ class Window(Node):
     def describe(self) -> str:
         length, step = (f"{1000 * count / self._rate:.4g} ms" for count in (self._length, self._step))
         return f"The signal was cut into windows of {length} ({self._length} samples), one every {step}."
+
+
+def _joined(held: Array, data: Array) -> Array:
+    """Both as one array. A block of a recording in memory has the held samples just before it: no copy."""
+    whole = data.base
+    if data.size >= _WORTH_SHARING and isinstance(whole, np.ndarray) and whole.flags.carray:
+        start = data.ctypes.data - whole.ctypes.data - held.nbytes
+        if start >= 0:
+            both = np.ndarray((len(held) + len(data), data.shape[1]), np.float64, whole, start)
+            if both[: len(held)].tobytes() == held.tobytes():
+                return both
+    return np.concatenate((held, data))
