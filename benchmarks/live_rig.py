@@ -21,10 +21,10 @@ PATIENCE = 120.0
 def trained(rate: int, channels: int, path: Path) -> tuple[Any, np.ndarray]:
     """`hudgins` trained on noise of two strengths and saved, and some seconds of such noise to send."""
     random = np.random.default_rng(0)
-    noise = [random.normal(0, level, (5 * rate, channels)).astype(np.float32) for level in (1, 2, 1, 2)]
-    model = flowemg.load("hudgins").fit([flowemg.Signal(x, rate) for x in noise[:2]], labels=["rest", "fist"])
+    noise = [level * random.standard_normal((30 * rate, channels), np.float32) for level in (1, 2)]
+    model = flowemg.load("hudgins").fit([flowemg.Signal(x, rate) for x in noise], labels=["rest", "fist"])
     model.save(path)
-    return model, np.concatenate(noise[2:])
+    return model, np.concatenate([x[: 5 * rate] for x in noise])
 
 
 def amplifier(rate: int, channels: int) -> tuple[str, Any]:

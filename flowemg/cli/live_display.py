@@ -95,7 +95,7 @@ class Commentary:
         for name, given in status.inputs.items():
             if given.header and name not in self._connected:
                 self._connected.add(name)
-                self._line.say(f"{given.address}: found, {given.header}.")
+                self._line.say(f"Found {given.address} ({given.header}).")
         return status
 
 

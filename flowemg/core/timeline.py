@@ -12,10 +12,10 @@ _MOST_ROWS = 2**22
 
 
 class Timeline:
-    """The stamps and times of one stream's samples. Stamps count from its first, and never go back."""
+    """The stamps and times of one stream's samples. Stamps count from its first."""
 
     def __init__(self) -> None:
-        self._rows = np.empty((3, 1024))  # stamp, time, and time less stamp
+        self._rows = np.empty((4, 1024))  # highest stamp so far, time, time less that stamp, and own stamp
         self._count = 0
         self.reached = 0.0
         """The latest stamp. What is asked about earlier ones will not change."""
@@ -26,22 +26,25 @@ class Timeline:
         """Add the next samples."""
         if self._count + len(stamps) > self._rows.shape[1]:
             self._make_room(len(stamps))
-        rising, own, ahead = self._rows[:, self._count : self._count + len(stamps)]
+        rising, own, ahead, raw = self._rows[:, self._count : self._count + len(stamps)]
         np.fmax.accumulate(np.fmax(stamps, self.reached), out=rising)
-        own[:] = times
+        own[:], raw[:] = times, stamps
         np.subtract(times, rising, out=ahead)
         self._count += len(stamps)
         self.reached = float(rising[-1])
 
     def times(self, stamps: Array) -> Array:
         """The times of these moments. Before the first sample and after the last, the clocks run alike."""
-        known, _, ahead = self._rows[:, : self._count]
+        known, _, ahead, _ = self._rows[:, : self._count]
         return stamps + np.interp(stamps, known, ahead) if self._count else stamps
 
     def stamps(self, times: Array) -> Array:
-        """The reverse of `times`."""
-        _, known, ahead = self._rows[:, : self._count]
-        return times - np.interp(times, known, ahead) if self._count else times
+        """The stamps that the samples at these times came with."""
+        _, known, _, raw = self._rows[:, : self._count]
+        if not self._count:
+            return times
+        rows = np.minimum(np.searchsorted(known, times), self._count - 1)
+        return raw[rows] + (times - known[rows])
 
     def place(self, events: Events) -> Events:
         """Stamped events, moved to the times of the samples at which they happened."""
@@ -64,5 +67,5 @@ class Timeline:
         bounded = self._count - _MOST_ROWS if self.needed_from > -np.inf else 0
         kept = self._rows[:, max(unneeded, bounded, 0) : self._count]
         self._count = kept.shape[1]
-        self._rows = np.empty((3, 2 * self._count + more))
+        self._rows = np.empty((4, 2 * self._count + more))
         self._rows[:, : self._count] = kept

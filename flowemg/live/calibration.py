@@ -72,6 +72,7 @@ class Calibration:
         self.protocol, self.record = protocol, record
         self.inputs = able_simulators(inputs, protocol)
         self.session = Session(None, self.inputs, record=record, force=force, wait=wait)
+        self._watcher = self.session.watch()
         self.prompt = Prompt("waiting")
         self.quality: dict[str, Table] = {}
         """The `quality` node's table for each source, from the check at rest."""
@@ -151,15 +152,14 @@ class Calibration:
 
     def _check_signal(self) -> None:
         self.prompt = Prompt("checking")
-        watcher = self.session.watch()
         pieces: dict[str, list[np.ndarray]] = {name: [] for name in self._offers}
         while any(
             sum(map(len, pieces[n])) < _CHECK_SECONDS * o.spec.rate for n, (o, _) in self._offers.items()
         ):
             self._sleep()
-            for name, packet in watcher.take().inputs.items():
+            for name, packet in self._watcher.take().inputs.items():
                 pieces.get(name, []).append(packet.data)
-        self.session.unwatch(watcher)
+        self.session.unwatch(self._watcher)
         for name, (offer, columns) in self._offers.items():
             data = np.ascontiguousarray(np.concatenate(pieces[name])[:, columns], np.float64)
             node = Quality()

@@ -18,7 +18,7 @@ class Incident:
     stamp: float
     """The same moment on the LSL clock."""
     kind: str
-    """waiting, twin, stall, lost, changed, recovered, gap, nan, flat, clipped, rate, damaged, late,
+    """waiting, twin, stall, lost, changed, recovered, gap, nan, flat, clipped, rate, damaged, late, clock,
     overflow, node, output or disk."""
     place: str
     message: str

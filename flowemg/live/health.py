@@ -15,6 +15,7 @@ _EVERY = 0.5
 _REMIND = 10.0  # seconds before a fault that goes on is mentioned again
 _RATE_TOLERANCE = 0.02
 _RATE_AFTER = 5.0
+_OTHER_CLOCK = 60.0
 _WORDS = {
     "nan": "are NaN.",
     "flat": "are flat. Is the electrode on?",
@@ -31,6 +32,8 @@ class Health:
         self._tallies: dict[tuple[str, str], np.ndarray] = {}
         self._said: dict[tuple[str, str], float] = {}
         self._looked = now()
+        self.one_clock = True
+        """False once a stream's stamps have proved to be far from those of the first source."""
 
     def look(self, *, last: bool = False) -> None:
         """Tell of new gaps at once, and of all else twice a second."""
@@ -48,6 +51,7 @@ class Health:
                     self._links[name].notify(kind, f"{new.sum():,} samples in {channels} {_WORDS[kind]}")
             self._check_rate(name, intake, last)
         for name, link in self._links.items():
+            self._check_clock(name, link)
             for what, count in link.feed.counts().items():
                 if (new := self._growth(name, what, np.array([count]), last)) is not None:
                     link.notify("damaged", f"{what}: {new[0]:,}.")
@@ -67,8 +71,23 @@ class Health:
     def _tell_gaps(self, name: str, intake: SignalIntake) -> None:
         count, gap = intake.gap_count - self._gaps[name], intake.last_gap
         self._gaps[name] = intake.gap_count
-        message = f"{gap['samples']:,} sample{'s' * (gap['samples'] > 1)} missing at {gap['time']:.3f} s"
+        message = f"a gap, with {gap['samples']:,} sample{'s' * (gap['samples'] > 1)} missing at {gap['time']:.3f} s"
         self._links[name].notify("gap", f"{message}{f', the last of {count} gaps' * (count > 1)}.")
+
+    def _check_clock(self, name: str, link: Link) -> None:
+        lead = self._links[self._stream._intake.lead.name]
+        if (
+            link is lead
+            or link.first_stamp is None
+            or lead.first_stamp is None
+            or not self._once(name, "clock")
+        ):
+            return
+        apart = max(lead.first_stamp - link.first_stamp, link.first_stamp - lead.last_stamp)
+        if apart > _OTHER_CLOCK:
+            self.one_clock = False
+            message = f"its stamps are {apart:,.0f} s from those of {lead.given.address}, so the two cannot be aligned."
+            link.notify("clock", f"{message} Both senders must stamp with LSL's local_clock().")
 
     def _check_rate(self, name: str, intake: SignalIntake, last: bool) -> None:
         measured, stated = self.measured_rate(name), intake.spec.rate

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from flowemg.core.errors import FlowemgError
+from flowemg.core.errors import FlowemgError, warn
 from flowemg.graph.graph import Graph
 from flowemg.graph.knowledge import Knowledge
 from flowemg.graph.training import calibrated
@@ -59,7 +59,11 @@ def learn_from_recording(
     if reading.target:
         split = {"test_last": 1 / protocol.repetitions}
     fresh = Graph(definition, Knowledge(), graph._trusted)
-    score = evaluate(fresh, inputs, calibration=calibration, **dataclasses.asdict(reading), **split)
+    try:
+        score = evaluate(fresh, inputs, calibration=calibration, **dataclasses.asdict(reading), **split)
+    except FlowemgError as error:  # the participant has worked for the model, so it is kept
+        warn(f"the model could not be scored: {error}")
+        return Outcome(model, facts["nodes"])
     return Outcome(model, facts["nodes"], score["groups"][0]["metrics"])
 
 

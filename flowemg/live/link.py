@@ -75,7 +75,7 @@ class Link:
         self.error: BaseException | None = None
         self._deliver, self._duration = deliver, duration
         self.first_stamp: float | None = None
-        self._last = self._shift = 0.0
+        self.last_stamp = self._shift = 0.0
         self._columns: list[int] | None = None
         self._go, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name=f"flowemg {given.address}", daemon=True)
@@ -116,7 +116,7 @@ class Link:
     def _miss(self, cause: str) -> None:
         if self.state in ("connected", "changed"):
             self.state = "lost"
-            self.notify("lost", f"{cause} Waiting for it to return.")
+            self.notify("lost", f"{cause} Reconnecting.")
         elif self.state == "waiting" and cause != self.trouble:
             self.notify("waiting", cause)
         self.trouble = cause
@@ -169,7 +169,7 @@ class Link:
             if left <= count:
                 count, self.state = left, "done"
         self.samples += count
-        self.heard, self._last = moment, float(stamps[-1])
+        self.heard, self.last_stamp = moment, float(stamps[-1])
         if count:
             self._deliver(self, Packet(data[:count], stamps[:count]), moment)
 
@@ -178,7 +178,7 @@ class Link:
         assert self.header and self.heard is not None
         if not self.header.markers:
             away = moment - self.heard
-            step = packet.stamps[0] + self._shift - self._last
+            step = packet.stamps[0] + self._shift - self.last_stamp
             if not 2 / self.header.rate < step < away + _BELIEVABLE:
                 self._shift += away - step
 

@@ -111,7 +111,9 @@ class Processing:
 
     def tend(self) -> None:
         """Between pushes: report on the samples, and let other sources go on while the first is stalled."""
-        self.stream._intake.patient = next(iter(self.guards.values())).stalled is None
+        self.stream._intake.patient = (
+            self.health.one_clock and next(iter(self.guards.values())).stalled is None
+        )
         self.health.look()
 
     def finish(self) -> None:

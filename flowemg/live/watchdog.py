@@ -56,7 +56,7 @@ class Watchdog:
             guard.stalled = link.heard or self._start
             if link.state == "connected":
                 safe = " Outputs are at their safe values." * any(route.has_safe for route in guard.routes)
-                link.notify("stall", f"no samples for {moment - guard.stalled:.1f} s.{safe}")
+                link.notify("stall", f"stalled, with no samples for {moment - guard.stalled:.1f} s.{safe}")
         elif not silent and guard.stalled is not None and heard > guard.stalled:
             link.notify("recovered", f"samples are flowing, after {heard - guard.stalled:.1f} s.")
             guard.stalled = None

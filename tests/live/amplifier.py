@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pylsl
 
-outlets = {}
+outlets, started = {}, set()
 
 
 def samples(first, count, width):
@@ -24,7 +24,8 @@ def start(key, name, channels, rate, format, source_id, unit):
 
 
 def push(key, data, stamps):
-    assert outlets[key].wait_for_consumers(60)
+    assert key in started or outlets[key].wait_for_consumers(90)
+    started.add(key)
     for row, stamp in zip(data, stamps, strict=True):
         outlets[key].push_sample(row, stamp, pushthrough=row is data[-1])
 

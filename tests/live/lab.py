@@ -93,7 +93,7 @@ class Stream:
         )
 
     def send(self, count, *, skip=0, data=None, stamps=None):
-        """Send the next samples once there is a reader, and return them."""
+        """Send the next samples, and return them. The first ones wait for a reader."""
         first, self.next = self.next + skip, self.next + skip + count
         data = samples(first, count, self.width) if data is None else data
         stamps = self.origin + np.arange(first, self.next) / self.rate if stamps is None else stamps
@@ -134,7 +134,7 @@ class Command:
         self._files = [folder / f"{unique()}.{name}" for name in ("out", "err")]
         command = [sys.executable, "-m", "flowemg", *map(str, arguments)]
         with self._files[0].open("w") as out, self._files[1].open("w") as err:
-            self.process = subprocess.Popen(command, cwd=ROOT, stdout=out, stderr=err, **options)
+            self.process = subprocess.Popen(command, cwd=ROOT, stderr=err, **{"stdout": out, **options})
 
     out = property(lambda self: self._files[0].read_text(encoding="utf-8"))
     err = property(lambda self: self._files[1].read_text(encoding="utf-8"))

@@ -61,7 +61,7 @@ def test_calibrating_on_the_simulator_gives_a_decoder_of_fresh_data(command, tmp
 
 def test_a_cue_is_repeated_after_a_stall_and_the_strongest_contraction_is_learned(amplifiers, tmp_path):
     stream, phases = amplifiers.start(), []
-    graph = simple_graph({"type": "normalise", "method": "peak", "learn": "calibration"})
+    graph = simple_graph({"type": "normalise", "method": "mvc"})
     protocol = make_protocol("mvc", baseline="0 s", repetitions=1, hold="1 s", rest="0 s")
     inputs = {"emg": LiveInput(stream.address)}
     calibration = Calibration(
@@ -81,7 +81,7 @@ def test_a_cue_is_repeated_after_a_stall_and_the_strongest_contraction_is_learne
     assert calibration.complete
     assert "cue" in phases
     scaled = calibration.learn().model.run(flowemg.Signal(peak / 2, 1000, ["left", "right"]))["out"]
-    np.testing.assert_allclose(scaled.data, [[0.5, 0.5]])
+    np.testing.assert_allclose(scaled.data, [[50, 50]])
 
 
 def test_dead_electrodes_stop_it_before_the_first_cue(amplifiers, tmp_path):

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -67,6 +68,19 @@ def test_a_signal_flushes_everything(amplifiers, command, tmp_path, number):
     np.testing.assert_array_equal(table(run.out.strip())[:, 1:], expected.data)
     np.testing.assert_array_equal(recorded(tmp_path / "raw.xdf"), sent)
     assert json.loads((tmp_path / "out" / "run.json").read_text())["sources"]["emg"]["samples"] == 1234
+
+
+@posix
+def test_a_reader_that_never_reads_costs_counted_rows_and_no_samples(amplifiers, command, tmp_path):
+    stream = amplifiers.start()
+    run = command("run", "envelope", stream.address, "-o", tmp_path, "--to", "-", stdout=subprocess.PIPE)
+    with run.process.stdout:
+        until(lambda: stream.send(100) is None or "cannot keep up" in run.err)
+        run.process.terminate()
+        run.finish()
+    report = json.loads((tmp_path / "run.json").read_text())
+    assert max(report["dropped_rows"].values()) > 0
+    assert len(table(next(tmp_path.glob("*.csv")))) == report["streams"]["emg"]["samples"]
 
 
 def test_a_recording_is_readable_after_its_process_is_killed(amplifiers, command, tmp_path):

@@ -157,6 +157,38 @@ def test_a_rate_other_than_the_stated_one_is_reported_and_is_no_gap(amplifiers):
     assert session.report()["sources"]["emg"]["gaps"] == []
 
 
+def test_a_stream_on_another_clock_is_reported_and_not_held_back(amplifiers):
+    first, second = amplifiers.start(), amplifiers.start()
+    second.origin += 9000
+    nodes = {
+        "emg": {"type": "source"},
+        "a": {"type": "sink"},
+        "other": {"type": "source"},
+        "b": {"type": "sink"},
+    }
+    graph = flowemg.load({"flowemg": 1, "nodes": nodes})
+    with Session(graph, {"emg": first.address, "other": second.address}) as session:
+        first.send(100)
+        second.send(3000)
+        assert incident(session, "clock").place == second.address
+        until(
+            lambda: (
+                second.send(1) is None or ((b := session.status().latest.get("b")) and b.times[-1] > 9002.9)
+            )
+        )
+
+
+def test_a_second_stream_that_appears_later_is_reported_and_ignored(amplifiers):
+    stream, kept = amplifiers.start(source_id="one"), Kept()
+    with Session(simple_graph(), stream.address, files=kept) as session:
+        stream.send(1)
+        amplifiers.start(stream.name, source_id="two")
+        incident(session, "twin")
+        stream.send(1)
+        received(session, 2)
+    np.testing.assert_array_equal(kept["out"].data, samples(0, 2, 2))
+
+
 def test_what_cannot_run_live_is_refused_before_any_waiting():
     with pytest.raises(flowemg.FlowemgError, match="not been trained"):
         Session(simple_graph({"type": "classifier"}), "lsl:none")

@@ -18,7 +18,8 @@ from flowemg.io.lsl.library import liblsl
 
 _BUFFER_VALUES = 2**25  # liblsl's own buffer, which only fills if this process is held up
 _PULL_VALUES = 2**15
-_LOOK_EVERY = 0.5
+_QUIET = 0.5  # seconds of silence after which a new outlet is looked for
+_LOOK_AROUND = 2.0
 _LEAP = 0.25  # seconds: an offset only changes this much when a computer has slept
 _SLEW = 5e-4  # seconds per second: well above the drift of a crystal, and far below a gap
 
@@ -55,7 +56,8 @@ class LslFeed:
         self._notify = notify
         self._rate = rate
         self._lookout = Lookout()
-        self._passed_over: set[str] = set()  # outlets that have ended, and twins of the chosen one
+        self._twins: set[str] = set()
+        self._former: set[str] = set()  # they stay on the lookout's list for a while
         self._stream: Sighting | None = None
         self._inlet: Any = None
 
@@ -65,8 +67,10 @@ class LslFeed:
             return None
         streams = self._lookout.streams()
         found = [full for stream in self._candidates(streams) if (full := stream.describe())]
+        if not found and (mute := self._candidates(streams)) and not self._stream:
+            raise NotThereError(_unanswered(mute[0].header))
         if not found:
-            raise NotThereError(self._query.absence([s for s in streams if s.uid not in self._passed_over]))
+            raise NotThereError(self._query.absence([s for s in streams if not self._query.matches(s)]))
         if len(found) > 1 and self._stream:
             raise NotThereError("several streams could be it.")
         if len(found) > 1:
@@ -95,24 +99,23 @@ class LslFeed:
             self._inlet.open_stream(5.0)
         except RuntimeError:
             self.close()
-            cause = f"it is announced by {header.host}, but does not answer. A firewall may be in the way."
-            raise NotThereError(cause) from None
+            raise NotThereError(_unanswered(header)) from None
         self._heard = self._looked = time.monotonic()
 
     def pull(self) -> Packet | None:
         try:
             data, stamps = self._inlet.pull_chunk(PATIENCE, self._rows, min_samples=1)
         except RuntimeError:
-            raise self._ended("its outlet has closed.") from None
+            raise self._ended("the stream is lost.") from None
         moment = time.monotonic()
         silence = moment - self._heard
         if not len(stamps):
-            if silence > _LOOK_EVERY and self._replaced():
-                raise self._ended("its outlet was replaced.")
+            if silence > _QUIET and self._replaced():
+                raise self._ended("the stream has restarted.")
             return None
         if silence > 0.9 * ROUND and not self._header.markers:
             self._require_same_outlet()
-        elif moment - self._looked > _LOOK_EVERY:
+        elif moment - self._looked > _LOOK_AROUND:
             self._look_around()
         self._heard = time.monotonic()
         if self._header.format == "string":
@@ -129,7 +132,7 @@ class LslFeed:
 
     def _candidates(self, streams: list[Sighting]) -> list[Sighting]:
         """Those that match. Once a stream was chosen, only that device will do."""
-        found = [s for s in streams if self._query.matches(s) and s.uid not in self._passed_over]
+        found = [s for s in streams if self._query.matches(s) and s.uid not in self._twins]
         if self._stream is None:
             return found
         chosen = self._stream.header
@@ -138,13 +141,14 @@ class LslFeed:
 
     def _others(self) -> list[Sighting]:
         assert self._stream
-        return [s for s in self._candidates(self._lookout.streams()) if s.uid != self._stream.uid]
+        known = self._former | {self._stream.uid}
+        return self._candidates([s for s in self._lookout.streams() if s.uid not in known])
 
     def _replaced(self) -> bool:
         assert self._stream
         if not (others := self._others()):
             return False
-        if self._stream.describe(_LOOK_EVERY) is None:
+        if self._stream.describe(_QUIET) is None:
             return True
         self._pass_over(others)
         return False
@@ -155,7 +159,7 @@ class LslFeed:
         if self._stream.describe() is None:
             time.sleep(ROUND)
             if self._others():
-                raise self._ended("its outlet was replaced.")
+                raise self._ended("the stream has restarted.")
 
     def _look_around(self) -> None:
         """Follow the clock offset, and notice a second stream of the same name."""
@@ -167,11 +171,11 @@ class LslFeed:
         streams = self._lookout.streams()
         if any(s.uid == self._stream.uid for s in streams):
             twins = [s for s in streams if self._query.matches(s) and s.uid != self._stream.uid]
-            self._pass_over([s for s in twins if s.uid not in self._passed_over])
+            self._pass_over([s for s in twins if s.uid not in self._twins | self._former])
 
     def _pass_over(self, twins: list[Sighting]) -> None:
         for twin in twins:
-            self._passed_over.add(twin.uid)
+            self._twins.add(twin.uid)
             self._notify("twin", f"another stream that matches has appeared, on {twin.header.host}; ignored.")
 
     def _first_offset(self) -> float:
@@ -181,6 +185,10 @@ class LslFeed:
 
     def _ended(self, cause: str) -> NotThereError:
         assert self._stream
-        self._passed_over.add(self._stream.uid)
+        self._former.add(self._stream.uid)
         self.close()
         return NotThereError(cause)
+
+
+def _unanswered(header: Header) -> str:
+    return f"it is announced by {header.host}, but does not answer. A firewall may be in the way."
