@@ -15,12 +15,14 @@ nodes:              # each node reads the one above it
   amplitude: {type: features, use: [mav, wl]}
   strength:  {type: log}
   recent:    {type: history, length: $history, step: 80 ms}
-  # The mean of two models that err in different ways: the trees hold a level, the kernel follows a curve.
+  # The mean of three models that err in different ways: trees hold a level, the kernel follows a curve,
+  # and the nearest neighbours recall a stride like this one.
   knee:
     type: regressor
-    model: [extra_trees, kernel_ridge]
+    model: [extra_trees, kernel_ridge, knn]
     lead: $lead
     trees: 60
+    neighbours: 5
     distance: learned
     gamma: 0.3
     alpha: 0.1
