@@ -15,6 +15,7 @@ from flowemg.live.pieces import join_outputs
 from tests.live.amplifier import samples
 
 ROOT = Path(__file__).resolve().parents[2]
+FROZEN = ROOT / "tests" / "frozen" / "recording-1.xdf"
 PATIENCE = 90
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,7 +12,11 @@ import pyxdf
 
 import flowemg
 from flowemg.cli import main
-from tests.live.lab import PATIENCE, listen, unique, until
+from flowemg.io.lsl.player import Player
+from flowemg.io.reading import open_contents
+from flowemg.io.selection import select
+from tests.live.amplifier import samples
+from tests.live.lab import FROZEN, PATIENCE, listen, unique, until
 
 posix = pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals or limits")
 
@@ -128,6 +133,28 @@ def test_streams_lists_what_replay_serves_and_its_markers_land_on_their_samples(
     labels = original.events[original.events.channel == "labels"]
     assert copy.events.label.tolist() == labels.label.tolist()
     np.testing.assert_allclose(copy.events.time, labels.time, rtol=0, atol=1e-9)
+
+
+def test_a_run_on_a_recording_waits_for_the_reader_of_its_outlet():
+    name, address = unique(), "sim:channels=2,duration=1s"
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(main, ["run", "envelope", address, "--to", f"lsl:{name}"])
+        published, _ = listen(name).pull_chunk(PATIENCE, 1000, as_numpy=True)
+    assert run.result() == 0
+    (expected,) = flowemg.load("envelope").run(address).values()
+    np.testing.assert_array_equal(published, expected.data)
+
+
+def test_replay_keeps_gaps_and_loops_with_no_seam():
+    numbers = np.delete(np.arange(600), slice(200, 300))
+    player = Player(select(open_contents(FROZEN), place=""), unique(), speed=50, loop=True)
+    inlet = listen(player.headers[0].name)
+    player.play(1000)
+    data, stamps = inlet.pull_chunk(PATIENCE, 1000, as_numpy=True)
+    np.testing.assert_array_equal(data, np.tile(samples(0, 600, 2)[numbers], (2, 1)))
+    np.testing.assert_allclose(stamps - stamps[0], np.r_[numbers, 600 + numbers] / 1000, rtol=0, atol=1e-9)
+    del inlet
+    player.close()
 
 
 def test_a_missing_network_config_is_refused_and_local_replaces_it(command, tmp_path):

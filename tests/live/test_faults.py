@@ -24,6 +24,13 @@ class HeldUp(flowemg.Node):
         return block
 
 
+class Broken(flowemg.Node):
+    """Fails on its first block."""
+
+    def process(self, block):
+        raise flowemg.FlowemgError("it is out of order.")
+
+
 def test_a_stream_that_is_not_there_is_waited_for_and_the_others_are_listed(amplifiers):
     other, name, kept = amplifiers.start(), unique(), Kept()
     with Session(simple_graph(), f"lsl:{name}", files=kept, duration=0.1) as session:
@@ -102,10 +109,9 @@ def test_an_amplifier_that_is_killed_and_returns_is_picked_up_with_its_channels_
             crashing.kill()
             stream = amplifiers.start(stream.name, ["right", "left"], source_id=source_id)
             stream.origin = 1.0  # its clock starts again, too
-            incident(session, "lost")
-            until(lambda: any("connected again" in item.message for item in session.faults.since()))
             after = stream.send(500)
             received(session, 1000)
+            incident(session, "lost")
     finally:
         crashing.process.kill()
     np.testing.assert_array_equal(kept["out"].data, np.concatenate([before, after[:, ::-1]]))
@@ -187,6 +193,48 @@ def test_a_second_stream_that_appears_later_is_reported_and_ignored(amplifiers):
         stream.send(1)
         received(session, 2)
     np.testing.assert_array_equal(kept["out"].data, samples(0, 2, 2))
+
+
+def test_a_marker_stream_that_restarts_loses_no_marker(amplifiers):
+    stream, cues = amplifiers.start(), amplifiers.markers()
+    session = Session(None, {"emg": stream.address, "cues": cues.address})
+    watcher = session.watch()
+    with session:
+        cues.mark("one", cues.origin)
+        until(lambda: session.status().inputs["cues"].samples)
+        cues.end()
+        cues = amplifiers.start(cues.name, ["cue"], 0, "string")
+        cues.mark("two", cues.origin)
+        incident(session, "lost")
+        cues.mark("three", cues.origin + 1)
+        until(lambda: session.status().inputs["cues"].samples == 3)
+    assert watcher.take().inputs["cues"].data.ravel().tolist() == ["one", "two", "three"]
+
+
+def test_a_stream_from_another_computer_gets_its_clock_corrected(amplifiers, monkeypatch):
+    monkeypatch.setattr(socket, "gethostname", lambda: "elsewhere")
+    stream = amplifiers.start()
+    with Session(None, stream.address) as session:
+        stream.send(500)
+        stream.send(500, skip=1)
+        received(session, 1000)
+    assert 0 < abs(session.report()["streams"]["emg"]["first_stamp"] - stream.origin) < 0.05
+    assert [gap["samples"] for gap in session.report()["sources"]["emg"]["gaps"]] == [1]
+
+
+def test_a_node_that_fails_ends_the_run_with_the_recording_whole(amplifiers, tmp_path):
+    stream = amplifiers.start()
+    session = Session(simple_graph({"type": "broken"}), stream.address, record=tmp_path / "a.xdf").start()
+    sent = stream.send(100)
+    with pytest.raises(flowemg.FlowemgError, match="out of order"):
+        session.wait(PATIENCE)
+    np.testing.assert_array_equal(flowemg.read(tmp_path / "a.xdf").signals[0].data, sent)
+
+
+@pytest.mark.parametrize("safe", ["rest", [0, 0, 0]])
+def test_a_safe_value_that_does_not_fit_is_a_fault_of_the_graph(safe):
+    with pytest.raises(flowemg.FlowemgError, match="one number, or 2"):
+        simple_graph(sink={"safe": safe}).check(rate=1000, channels=2)
 
 
 def test_what_cannot_run_live_is_refused_before_any_waiting():

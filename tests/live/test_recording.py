@@ -1,7 +1,6 @@
 """A graph gives the same outputs on a recording as it gave live."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +9,8 @@ import flowemg
 from flowemg.cli import main
 from flowemg.live import Session
 from tests.live.amplifier import samples
-from tests.live.lab import Kept, received, until
+from tests.live.lab import FROZEN, Kept, received, until
 
-FROZEN = Path(__file__).resolve().parents[1] / "frozen" / "recording-1.xdf"
 GRAPH = {
     "flowemg": 1,
     "nodes": {

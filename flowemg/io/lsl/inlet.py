@@ -13,37 +13,13 @@ from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError
 from flowemg.io.feed import PATIENCE, Notify, NotThereError, Packet
 from flowemg.io.header import Header
+from flowemg.io.lsl.correction import Correction
 from flowemg.io.lsl.discovery import ROUND, Lookout, Query, Sighting, address_of
-from flowemg.io.lsl.library import liblsl
+from flowemg.io.lsl.library import buffer_seconds, liblsl
 
-_BUFFER_VALUES = 2**25  # liblsl's own buffer, which only fills if this process is held up
 _PULL_VALUES = 2**15
 _QUIET = 0.5  # seconds of silence after which a new outlet is looked for
 _LOOK_AROUND = 2.0
-_LEAP = 0.25  # seconds: an offset only changes this much when a computer has slept
-_SLEW = 5e-4  # seconds per second: well above the drift of a crystal, and far below a gap
-
-
-class Correction:
-    """Moves a remote computer's stamps onto this one's clock, with no step that could pass for a gap."""
-
-    def __init__(self, offset: float) -> None:
-        self.measured = offset
-        """The latest estimate, which the correction approaches."""
-        self._offset = offset
-        self._last: float | None = None
-
-    def __call__(self, stamps: Array) -> Array:
-        if abs(self.measured - self._offset) > _LEAP:
-            self._offset = self.measured
-        error = self.measured - self._offset
-        if error and self._last is not None and np.isfinite(stamps).all():
-            reach = _SLEW * np.maximum(stamps - self._last, 0)
-            offsets = self._offset + np.clip(error, -reach, reach)
-            self._offset, self._last = float(offsets[-1]), float(stamps[-1])
-            return stamps + offsets
-        self._last = float(stamps[-1]) if np.isfinite(stamps[-1]) else None
-        return stamps + self._offset
 
 
 class LslFeed:
@@ -60,6 +36,7 @@ class LslFeed:
         self._former: set[str] = set()  # they stay on the lookout's list for a while
         self._stream: Sighting | None = None
         self._inlet: Any = None
+        self._unchecked: tuple[Any, Array] | None = None
 
     def find(self) -> Header | None:
         if not self._lookout.settled:
@@ -79,6 +56,8 @@ class LslFeed:
             )
             cause = f"{len(found)} streams match."
             raise FlowemgError(cause, place=self._query.address, fix=f"Name one of them:{choices}")
+        if self._stream and not _recoverable(self._stream.header, found[0].header):
+            self.close()
         (self._stream,) = found
         header = self._stream.header
         if self._rate and header.format != "string":
@@ -89,9 +68,10 @@ class LslFeed:
     def open(self, ready: Callable[[], object]) -> None:
         assert self._stream
         header = self._header
-        seconds = np.clip(_BUFFER_VALUES / (len(header.channels) * (header.rate or 100)), 10, 360)
-        # With recovery on, liblsl keeps what it has received when the outlet ends.
-        self._inlet = liblsl().StreamInlet(self._stream.info, int(seconds), recover=True, as_numpy=True)
+        if self._inlet is None:
+            # With recovery on, liblsl keeps what it has received when the outlet ends. It also joins a
+            # restarted outlet by itself; that inlet is kept, with the first samples that it has got.
+            self._inlet = liblsl().StreamInlet(self._stream.info, buffer_seconds(header), as_numpy=True)
         self._rows = 64 if header.markers else max(_PULL_VALUES // len(header.channels), 64)
         try:
             self._correct = Correction(self._first_offset())
@@ -104,18 +84,20 @@ class LslFeed:
 
     def pull(self) -> Packet | None:
         try:
-            data, stamps = self._inlet.pull_chunk(PATIENCE, self._rows, min_samples=1)
+            data, stamps = self._unchecked or self._inlet.pull_chunk(PATIENCE, self._rows, min_samples=1)
         except RuntimeError:
+            self.close()
             raise self._ended("the stream is lost.") from None
-        moment = time.monotonic()
+        self._unchecked, moment = None, time.monotonic()
         silence = moment - self._heard
         if not len(stamps):
             if silence > _QUIET and self._replaced():
                 raise self._ended("the stream has restarted.")
             return None
-        if silence > 0.9 * ROUND and not self._header.markers:
-            self._require_same_outlet()
-        elif moment - self._looked > _LOOK_AROUND:
+        if silence > 0.9 * ROUND and not self._header.markers and self._replaced_unseen():
+            self._unchecked = (data, stamps)
+            raise self._ended("the stream has restarted.")
+        if moment - self._looked > _LOOK_AROUND:
             self._look_around()
         self._heard = time.monotonic()
         if self._header.format == "string":
@@ -125,7 +107,7 @@ class LslFeed:
     def close(self) -> None:
         if self._inlet is not None:
             self._inlet.close_stream()
-            self._inlet = None
+            self._inlet = self._unchecked = None
 
     def counts(self) -> dict[str, int]:
         return {}
@@ -153,13 +135,15 @@ class LslFeed:
         self._pass_over(others)
         return False
 
-    def _require_same_outlet(self) -> None:
-        """After a silence, liblsl may have joined a new outlet by itself, whose channels may differ."""
+    def _replaced_unseen(self) -> bool:
+        """Whether samples after a silence are from a new outlet, whose channels may differ."""
         assert self._stream
-        if self._stream.describe() is None:
-            time.sleep(ROUND)
-            if self._others():
-                raise self._ended("the stream has restarted.")
+        if self._stream.describe():
+            return False
+        deadline = time.monotonic() + ROUND
+        while not self._others() and time.monotonic() < deadline:
+            time.sleep(PATIENCE / 4)
+        return bool(self._others())
 
     def _look_around(self) -> None:
         """Follow the clock offset, and notice a second stream of the same name."""
@@ -186,9 +170,14 @@ class LslFeed:
     def _ended(self, cause: str) -> NotThereError:
         assert self._stream
         self._former.add(self._stream.uid)
-        self.close()
         return NotThereError(cause)
 
 
 def _unanswered(header: Header) -> str:
     return f"it is announced by {header.host}, but does not answer. A firewall may be in the way."
+
+
+def _recoverable(old: Header, new: Header) -> bool:
+    """Whether liblsl takes the new outlet for the old one."""
+    before, after = ((h.source_id, h.name, h.type, h.format, h.rate, len(h.channels)) for h in (old, new))
+    return bool(old.source_id) and before == after

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from flowemg.core.errors import FlowemgError
+from flowemg.io.header import Header
 
 LOOPBACK = Path(__file__).resolve().parent.parent / "loopback.cfg"
+_BUFFER_VALUES = 2**25
 _USUAL_PLACES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 
@@ -32,3 +34,8 @@ def liblsl() -> Any:
     if not config and not any(Path(place).expanduser().is_file() for place in _USUAL_PLACES):
         pylsl.set_config_content("[log]\nlevel = -3\n")  # its defaults, without the chatter on stderr
     return pylsl
+
+
+def buffer_seconds(header: Header) -> int:
+    """How much of a stream liblsl may keep for a reader that is held up."""
+    return int(min(max(_BUFFER_VALUES / (len(header.channels) * (header.rate or 100)), 10), 360))

@@ -9,9 +9,8 @@ from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError
 from flowemg.core.version import __version__
 from flowemg.io.header import Header
-from flowemg.io.lsl.library import liblsl
+from flowemg.io.lsl.library import buffer_seconds, liblsl
 
-_BUFFER_VALUES = 2**25
 _LINGER = 0.5  # seconds: an outlet that closes right after a push can lose that push
 
 
@@ -35,9 +34,8 @@ class Outlet:
         origin = info.desc().append_child("flowemg")
         for key, text in {"version": __version__, **(about or {})}.items():
             origin.append_child_value(key, text)
-        seconds = int(np.clip(_BUFFER_VALUES / (count * (header.rate or 100)), 10, 360))
         try:
-            self._outlet = pylsl.StreamOutlet(info, max_buffered=seconds)
+            self._outlet = pylsl.StreamOutlet(info, max_buffered=buffer_seconds(header))
         except RuntimeError:
             fix = "Close some other LSL programs: liblsl has only a few ports."
             raise FlowemgError("it cannot be published.", place=f"lsl:{header.name}", fix=fix) from None
