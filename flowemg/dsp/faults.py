@@ -3,110 +3,105 @@
 import numpy as np
 
 from flowemg.core.blocks import Array
-from flowemg.dsp.kernel import inlined, kernel
+from flowemg.dsp.kernel import borrowing, kernel
+from flowemg.dsp.lanes import LANES, all_below, load, magnitude, padded, spread, store, where
 
-_LAST, _RUN, _FLAT, _MISSING, _LOW, _AT_LOW, _HIGH, _AT_HIGH = range(8)
-_TILE = 64  # rows; flat stretches are longer, so each touches the edge of a tile
-_LEAST_CLIPPED = 4
+_LAST, _RUN, _FLAT, _MISSING, _LOW, _AT_LOW, _HELD_LOW, _HIGH, _AT_HIGH, _HELD_HIGH, _SHORTEST = range(11)
+_LEAST_HELD = 4
+_TILE = 32  # rows
 
 
 class FaultCounter:
     """Tallies per channel, the same however the samples are cut.
 
-    Flat means one value for 100 ms and 64 samples or more. Clipped means repeats of the channel's highest
-    or lowest value, other than 0, from one sample to the next.
+    Flat means one value for 100 ms and 64 samples or more. Clipped means at the channel's highest or lowest
+    value, other than 0, where that value is held from one sample to the next 4 times or more.
     """
 
     def __init__(self, rate: float, width: int) -> None:
         self._rate = rate
-        self._shortest = max(_TILE, round(rate / 10))
-        self._state = np.zeros((8, width))
+        self._state = np.zeros((11, padded(width)))
         self._state[_LAST], self._state[_LOW], self._state[_HIGH] = np.nan, np.inf, -np.inf
-        # Each channel's extremes, repeated over some rows, so that a few channels still fill vector lanes.
-        self._bounds = np.zeros((2, min(_TILE, -(-256 // width)) * width))
+        self._state[_LOW, width:], self._state[_HIGH, width:] = -1, 1  # spare lanes hold 0, and never alarm
+        self._state[_SHORTEST] = np.where(np.arange(padded(width)) < width, max(64, round(rate / 10)), np.inf)
+        self._tallies = self._state[:_SHORTEST, :width]
 
     def scan(self, data: Array, first: int, times: Array) -> bool:
         """Tally `data`, fill `times` from sample number `first` on, and say whether any value is infinite."""
-        return _scan(data, self._state, self._bounds, self._shortest, first, self._rate, times)
+        return _scan(data, self._state, first, self._rate, times)
+
+    @property
+    def suspect(self) -> bool:
+        """Whether any tally may be above 0. Quicker than asking each."""
+        return bool(np.count_nonzero(self._tallies.take((_MISSING, _FLAT, _HELD_LOW, _HELD_HIGH), axis=0)))
 
     @property
     def missing(self) -> Array:
-        return self._state[_MISSING]
+        return self._tallies[_MISSING]
 
     @property
     def flat(self) -> Array:
-        run = self._state[_RUN]
-        return self._state[_FLAT] + run * (run >= self._shortest)
+        return self._tallies[_FLAT]
 
     @property
     def clipped(self) -> Array:
-        state = self._state
-        count = state[_AT_LOW] * (state[_LOW] != 0) + state[_AT_HIGH] * (state[_HIGH] != 0)
-        return count * ((count >= _LEAST_CLIPPED) & (state[_LOW] < state[_HIGH]))
+        low, at_low, held_low, high, at_high, held_high = self._tallies[_LOW:]
+        held = held_low * (low != 0) + held_high * (high != 0)
+        return (at_low * (low != 0) + at_high * (high != 0)) * ((held >= _LEAST_HELD) & (low < high))
 
 
 @kernel
-def _scan(
-    data: Array, state: Array, bounds: Array, shortest: int, first: int, rate: float, times: Array
-) -> bool:
-    rows, width = data.shape
-    for row in range(rows):
+def _scan(data: Array, state: Array, first: int, rate: float, times: Array) -> bool:
+    for row in range(len(data)):
         times[row] = (first + row) / rate
-    values = data.reshape(-1)
-    group = bounds.shape[1] // width
     infinite = False
-    for start in range(0, rows, group):
-        stop = min(start + group, rows)
-        if not _inside(values[start * width : stop * width], bounds[0], bounds[1]):
-            infinite |= _track_extremes(data, start, stop, state, bounds)
-    for start in range(0, rows, _TILE):
-        _track_runs(data, start, min(start + _TILE, rows), state, shortest)
+    for start in range(0, len(data), _TILE):
+        stop = min(start + _TILE, len(data))
+        for c in range(0, data.shape[1], LANES):
+            if not _pass_over(data, start, stop, c, state):
+                infinite |= _tally(data, start, stop, c, state)
     return infinite
 
 
-@inlined
-def _inside(values: Array, low: Array, high: Array) -> bool:
-    count = 0
-    for i in range(len(values)):
-        count += (values[i] > low[i]) & (values[i] < high[i])
-    return count == len(values)
+@borrowing
+def _pass_over(data: Array, start: int, stop: int, c: int, state: Array) -> bool:
+    """The quick way, for the usual rows: strictly between the extremes so far, and too lively to be flat."""
+    last, low, high = load(state, _LAST, c), load(state, _LOW, c), load(state, _HIGH, c)
+    longest = run = load(state, _RUN, c)
+    for row in range(start, stop):
+        x = load(data, row, c)
+        run, last = where(x == last, run + 1, 1), x
+        longest = where((x > low) & (x < high), where(run > longest, run, longest), np.inf)
+    if not all_below(longest, load(state, _SHORTEST, c)):
+        return False
+    store(state, _LAST, c, last)
+    store(state, _RUN, c, run)
+    return True
 
 
-@inlined
-def _track_extremes(data: Array, start: int, stop: int, state: Array, bounds: Array) -> bool:
-    width = data.shape[1]
-    infinite = False
-    for channel in range(width):
-        for row in range(start, stop):
-            value = data[row, channel]
-            if not np.isfinite(value):
-                state[_MISSING, channel] += 1
-                infinite |= value == value
-                continue
-            repeated = value == (data[row - 1, channel] if row else state[_LAST, channel])
-            if value < state[_LOW, channel]:
-                state[_LOW, channel], state[_AT_LOW, channel] = value, 0
-            if value > state[_HIGH, channel]:
-                state[_HIGH, channel], state[_AT_HIGH, channel] = value, 0
-            if repeated:
-                state[_AT_LOW, channel] += value == state[_LOW, channel]
-                state[_AT_HIGH, channel] += value == state[_HIGH, channel]
-        for i in range(channel, bounds.shape[1], width):
-            bounds[0, i], bounds[1, i] = state[_LOW, channel], state[_HIGH, channel]
-    return infinite
-
-
-@inlined
-def _track_runs(data: Array, start: int, stop: int, state: Array, shortest: int) -> None:
-    for channel in range(data.shape[1]):
-        row = start
-        while row < stop and data[row, channel] == state[_LAST, channel]:
-            row += 1
-        state[_RUN, channel] += row - start
-        if row < stop:
-            if state[_RUN, channel] >= shortest:
-                state[_FLAT, channel] += state[_RUN, channel]
-            last, back = data[stop - 1, channel], stop - 1
-            while back > row and data[back - 1, channel] == last:
-                back -= 1
-            state[_LAST, channel], state[_RUN, channel] = last, stop - back
+@borrowing
+def _tally(data: Array, start: int, stop: int, c: int, state: Array) -> bool:
+    last, run, shortest = load(state, _LAST, c), load(state, _RUN, c), load(state, _SHORTEST, c)
+    flat, missing, peak = load(state, _FLAT, c), load(state, _MISSING, c), spread(0.0)
+    low, at_low, held_low = load(state, _LOW, c), load(state, _AT_LOW, c), load(state, _HELD_LOW, c)
+    high, at_high, held_high = load(state, _HIGH, c), load(state, _AT_HIGH, c), load(state, _HELD_HIGH, c)
+    for row in range(start, stop):
+        x = load(data, row, c)
+        size = magnitude(x)
+        peak = where(size > peak, size, peak)
+        missing = where(size < np.inf, missing, missing + 1)
+        x = where(size < np.inf, x, np.nan)
+        run, last = where(x == last, run + 1, 1), x
+        flat += where(run < shortest, 0, where(run > shortest, 1, shortest))
+        held = where(run > 1, 1, spread(0.0))
+        at_low = where(x < low, 1, where(x == low, at_low + 1, at_low))
+        held_low = where(x < low, 0, where(x == low, held_low + held, held_low))
+        low = where(x < low, x, low)
+        at_high = where(x > high, 1, where(x == high, at_high + 1, at_high))
+        held_high = where(x > high, 0, where(x == high, held_high + held, held_high))
+        high = where(x > high, x, high)
+    for index, lanes in enumerate(
+        (last, run, flat, missing, low, at_low, held_low, high, at_high, held_high)
+    ):
+        store(state, index, c, lanes)
+    return not all_below(peak, np.inf)

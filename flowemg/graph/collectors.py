@@ -44,7 +44,7 @@ class Collector:
 
 
 class SizedCollector(Collector):
-    """Copies blocks into one array of about the right size, while they are still in the cache."""
+    """Copies blocks into one array of about the right size, while they are still in the cache. Take once."""
 
     def __init__(self, name: str, spec: Spec, rows: int) -> None:
         super().__init__(name, spec)
@@ -66,6 +66,7 @@ class SizedCollector(Collector):
     def take(self) -> Output:
         if self._filled:
             self._items.insert(0, self._whole[: self._filled])
+        del self._whole  # it refers to itself through `receive`, so this would outlive the output
         return super().take()
 
 

@@ -165,7 +165,8 @@ class Graph:
         stream = self._start(trial, seconds=(feed.samples or 0) / feed.offer.spec.rate)
         for _ in trial.play(stream._intake):
             pass
-        return stream.close()
+        stream._end(reporting=False)
+        return stream._take()
 
     def stream(
         self,

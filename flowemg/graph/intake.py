@@ -88,8 +88,9 @@ class Intake:
         if len(data):
             intake = self.signals[source]
             intake.push(data, stamps)
-            self._release(intake)
-            if intake is self.lead:
+            if stamps is not None:
+                self._release(intake)
+            if intake is self.lead and (stamps is not None or self._others or self.markers):
                 self._follow_lead()
 
     def push_events(self, source: str, events: Events) -> None:

@@ -14,7 +14,7 @@ from flowemg.graph.admission import Admitted
 from flowemg.graph.following import Follower
 from flowemg.graph.stages import Reader
 
-BLOCK_VALUES = 2**15
+BLOCK_VALUES = 2**16
 """Long chunks are cut into blocks of this many values, so that a block stays in the cache between nodes."""
 
 _GAPS_LISTED = 1000
@@ -74,6 +74,9 @@ class SignalIntake:
             data = data.take(self._columns, axis=1)
         if stamps is not None:
             self._hold(self._clock.place(data, stamps))
+            return
+        if len(data) <= self._rows:
+            self._send(data)
             return
         for row in range(0, len(data), self._rows):
             self._send(data[row : row + self._rows])
@@ -153,6 +156,8 @@ class SignalIntake:
         }
 
     def warnings(self) -> list[str]:
+        if not (self.gap_count or self._faults.suspect):
+            return []
         report, found = self.report(), []
         if self.gap_count:
             found.append(
@@ -162,5 +167,8 @@ class SignalIntake:
         words = {"nan": "NaN or infinite", "flat": "flat", "clipped": "clipped (stuck at the extreme value)"}
         for what, adjective in words.items():
             if counts := report[what]:
-                found.append(f"{sum(counts.values()):,} samples are {adjective}, in {listing(counts, 6)}.")
+                total = sum(counts.values())
+                found.append(
+                    f"{total:,} sample{' is' if total == 1 else 's are'} {adjective}, in {listing(counts, 6)}."
+                )
         return [f"source '{self.name}': {text}" for text in found]

@@ -72,13 +72,18 @@ class Stream:
     def close(self) -> dict[str, Any]:
         """End the input; returns what nodes held until now, such as summaries. Warns of anything lost."""
         if self._final is None:
-            self._intake.end()
-            self._final = self.report()
-            self._done()
-            about_samples = len(self._intake.warnings()) if self._final["warnings"] else 0
-            for index, text in enumerate(self._final["warnings"]):
-                warn(text, SampleWarning) if index < about_samples else warn(text)
+            self._end(reporting=True)
         return self._take()
+
+    def _end(self, *, reporting: bool) -> None:
+        self._intake.end()
+        about_samples, about_nodes = self._intake.warnings(), self._runner.warnings()
+        self._final = self.report() if reporting else {}  # now, since the next run may reuse the nodes
+        self._done()
+        for text in about_samples:
+            warn(text, SampleWarning)
+        for text in about_nodes:
+            warn(text)
 
     def report(self) -> dict[str, Any]:
         """The run so far: gaps and bad values by source; time, tallies and figures by node; warnings."""

@@ -55,7 +55,8 @@ class Trial:
         while behind:
             _, name = heapq.heappop(behind)
             if (chunk := next(chunks[name], None)) is not None:
-                intake.push(name, np.require(chunk.data, np.float64, ("C", "W")), chunk.stamps)
+                data = np.ascontiguousarray(chunk.data, np.float64)
+                intake.push(name, data if data.flags.writeable else data.copy(), chunk.stamps)
                 heapq.heappush(behind, (intake.signals[name].time, name))
                 yield
 

@@ -15,6 +15,7 @@ from flowemg.dsp.features.batch import Settings
 from flowemg.dsp.features.catalogue import FEATURES, GROUPS, feature_reference
 from flowemg.dsp.features.custom import custom_feature
 from flowemg.dsp.features.declaration import Feature
+from flowemg.dsp.features.extraction import Extractor
 
 Threshold = Annotated[float, Field(ge=0)]
 
@@ -139,15 +140,8 @@ class Features(Node):
             raise ParameterError(
                 "two features give columns of one name.", parameter="use", fix="Rename yours."
             )
+        self._extract = Extractor(self._features, settings, spec.width)
         return spec.columns(names, units + [""] * (total - len(units)))
-
-    def reset(self) -> None:
-        from flowemg.dsp.features.extraction import Extractor
-
-        self._extract = Extractor(self._features, self._settings, self._width)
-
-    def restart(self) -> None:
-        pass
 
     def process(self, windows: Windows) -> Block:
         return Block(self._extract(windows), windows.times)

@@ -74,13 +74,13 @@ def test_nan_flat_and_clipped_samples_are_counted_exactly(size):
     data[[5, 2000], 0] = np.nan, np.inf
     data[1234:1567, 1] = 0.25
     data[:, 2] = data[:, 2].clip(-1.5, 1.5)
-    repeats = int(((abs(data[1:, 2]) == 1.5) & (data[1:, 2] == data[:-1, 2])).sum())
+    clipped = int((abs(data[:, 2]) == 1.5).sum())
     stream = chain().stream(1000, 4)
     result = np.concatenate(
         [stream.push(data[start : start + size])["out"].data for start in range(0, 3000, size)]
     )
     report = stream.report()["sources"]["emg"]
-    assert (report["nan"], report["flat"], report["clipped"]) == ({"ch1": 2}, {"ch2": 333}, {"ch3": repeats})
+    assert (report["nan"], report["flat"], report["clipped"]) == ({"ch1": 2}, {"ch2": 333}, {"ch3": clipped})
     assert np.isnan(result[2000, 0])
 
 
