@@ -1,5 +1,7 @@
 """Opening a recording of any format."""
 
+import dataclasses
+import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -74,7 +76,11 @@ def open_contents(address: str | Path) -> Contents:
     path, name = _split(place)
     try:
         _require_file(path)
-        contents = open_with_plugins(path) or open_binary(path) or open_text(path)
+        if "/" in name:
+            status = path.stat()
+            contents = dataclasses.replace(_open_trials(path.resolve(), status.st_mtime_ns, status.st_size))
+        else:
+            contents = _open(path)
     except OSError as error:
         cause = f"it cannot be read ({error.strerror or error})."
         raise FlowemgError(
@@ -83,6 +89,16 @@ def open_contents(address: str | Path) -> Contents:
     if name:
         _bring_forward(contents, name, str(path))
     return contents
+
+
+def _open(path: Path) -> Contents:
+    return open_with_plugins(path) or open_binary(path) or open_text(path)
+
+
+@functools.lru_cache(maxsize=1)
+def _open_trials(path: Path, *version: int) -> Contents:
+    """A study asks for each of a file's hundreds of trials in turn, so the last such file is kept."""
+    return _open(path)
 
 
 def _split(address: str) -> tuple[Path, str]:
