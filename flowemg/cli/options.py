@@ -55,11 +55,22 @@ Length = Annotated[
 ]
 Jobs = Annotated[int, Option("--jobs", "-j", metavar="N", help="Processes to use; -1 for every core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Work on this Dask scheduler.")]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Also write one page with plots and methods.")
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Resume = Annotated[
     bool, Option("--resume", help="In a finished output folder, redo only what has changed since.")
 ]
 Force = Annotated[bool, Option("--force", help="Overwrite existing results.")]
+
+
+def check_report(path: Path | None, force: bool) -> None:
+    """Refuse a `--report` that could not be written, before the work."""
+    if path:
+        from flowemg.study.report import require_room
+
+        require_room(path, force)
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

@@ -32,6 +32,7 @@ def run(
             help="Send a sink to a file of another format, lsl:NAME, or elsewhere.",
         ),
     ] = None,
+    report: options.Report = None,
     rate: options.Rate = None,
     channels: options.Channels = None,
     target: options.Target = None,
@@ -51,6 +52,8 @@ def run(
 ) -> None:
     """Run a graph or a model on recordings, or live."""
     from flowemg.study.inputs import Reading, assign, find_items, is_live
+    from flowemg.study.report import Preview, run_page
+    from flowemg.study.resuming import is_unfinished
     from flowemg.study.running import RunOptions, run_item
     from flowemg.study.workers import Workers
 
@@ -58,22 +61,30 @@ def run(
     chosen = RunOptions(
         Reading(rate, channels, target), tuple(to or ()), options.parse_duration(duration), force
     )
+    options.check_report(report, force or resume or is_unfinished(output))
     assigned = assign(loaded._definition, inputs or [])
     if recording or any(is_live(address) for addresses in assigned.values() for address in addresses):
         from flowemg.cli.run_live import run_live
 
-        session = {"record": recording, **live_options.timing(duration, wait)}
+        session = {"record": recording, "report": report, **live_options.timing(duration, wait)}
         run_live(loaded, inputs or [], output, chosen, calibration=calibration, as_json=as_json, **session)
         return
-    if not (output or to):
-        raise FlowemgError("there is nowhere to put the results.", fix="Add -o DIR, or --to SINK=FILE.")
+    if not (output or to or report):
+        raise FlowemgError(
+            "there is nowhere to put the results.", fix="Add -o DIR, --to SINK=FILE or --report FILE.html."
+        )
     items = find_items(loaded._definition, inputs or [], calibration)
     if len(items) > 1:
-        _run_batch(loaded, items, output, chosen, Workers(jobs, cluster), resume=resume, as_json=as_json)
+        _run_batch(
+            loaded, items, output, chosen, Workers(jobs, cluster), report, resume=resume, as_json=as_json
+        )
         return
+    preview = Preview() if report else None
     with terminal.progress("Running") as progress:
-        record = run_item(loaded, items[0], output, chosen, progress=progress)
-    places = [place for own in record["outputs"].values() for place in own]
+        record = run_item(loaded, items[0], output, chosen, progress=progress, preview=preview)
+    if report and preview:
+        run_page(loaded, record, preview).save(report)
+    places = [*(place for own in record["outputs"].values() for place in own), report]
     if as_json:
         terminal.print_json(record)
     elif "-" not in places:
@@ -87,16 +98,20 @@ def _run_batch(
     output: Path | None,
     chosen: "RunOptions",
     workers: "Workers",
+    report: Path | None,
     *,
     resume: bool,
     as_json: bool,
 ) -> None:
     from flowemg.study.batch import SUMMARY, run_batch
+    from flowemg.study.report import batch_page
 
     if output is None:
         raise FlowemgError(f"there are {len(items)} inputs, and each needs a folder.", fix="Add -o DIR.")
     with terminal.progress("Running") as progress:
         record = run_batch(graph, items, output, chosen, workers, resume=resume, progress=progress)
+    if report:
+        batch_page(graph, record, items, output, chosen.reading).save(report)
     failed, kept = (
         record["failed"],
         f", {record['reused']} of them up to date already" * bool(record["reused"]),

@@ -12,6 +12,7 @@ from flowemg.live.learning import recalibrated
 from flowemg.live.naming import live_inputs
 from flowemg.live.session import Session
 from flowemg.study.provenance import provenance
+from flowemg.study.report import Preview, run_page
 from flowemg.study.results import Results, Routes, routes
 from flowemg.study.running import RunOptions
 
@@ -24,6 +25,7 @@ def run_live(
     *,
     calibration: str | None,
     as_json: bool,
+    report: Path | None = None,
     **settings: Any,
 ) -> None:
     """Run until the duration is over, or Ctrl-C. `settings` go to the session."""
@@ -38,10 +40,12 @@ def run_live(
         name: [place for place in own if isinstance(place, Path)] for name, own in places.items()
     }
     live = {name: [place for place in own if isinstance(place, str)] for name, own in places.items()}
+    preview = Preview()
     with Results(files, folder, force=options.force) as results:
 
         def open_files(stream: Stream) -> dict[str, list[Destination]]:
             results.open(stream._plan.sinks)
+            results.destinations += preview.open(stream._plan) if report else []
             return {sink: [file for name, file in results.destinations if name == sink] for sink in files}
 
         session = Session(graph, given, to=live, files=open_files, force=options.force, **settings)
@@ -51,6 +55,9 @@ def run_live(
         written = results.files if results.destinations else []
         results.places = places
         results.finish(record)
+    if report and preview.plan:
+        run_page(graph, record, preview).save(report)
+        written.append(report)
     if as_json:
         terminal.print_json(record | {"outputs": places})
     elif not any("-" in addresses for addresses in live.values()):

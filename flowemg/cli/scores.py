@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from flowemg.cli import terminal
+
+if TYPE_CHECKING:
+    from flowemg.study.evaluation import Study
+    from flowemg.study.score_files import Scores
+    from flowemg.study.score_tables import TextTable
 
 _SPLIT = "How to split"
 By = Annotated[
@@ -48,58 +53,30 @@ Output = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Also write tables and plots here.")
 ]
 
-_SHOWN = {
-    "confusion": (
-        "accuracy",
-        "balanced_accuracy",
-        "f1",
-        "active_error",
-        "instability",
-        "rejection_rate",
-        "windows",
-    ),
-    "per_target": ("rmse", "nrmse", "correlation", "r2", "windows"),
-    "onsets": (
-        "f1",
-        "sensitivity",
-        "precision",
-        "delay",
-        "false_alarms_per_minute",
-        "balanced_accuracy",
-        "onsets",
-    ),
-}
-_PLAIN = ("rmse", "correlation", "r2", "false_alarms_per_minute")
+
+def conclude(
+    study: "Study", scores: "Scores", warnings: Sequence[str], output: Path | None, report: Path | None
+) -> None:
+    """Write the output folder and the report, where they are wanted."""
+    if output:
+        from flowemg.study import score_files
+
+        score_files.write(output, study, scores, warnings)
+    if report:
+        from flowemg.study.report import scores_page
+
+        scores_page(study, scores, warnings).save(report)
 
 
-def shown_metrics(result: Mapping[str, Any]) -> Sequence[str]:
-    """The metrics that the terminal has room for."""
-    return next(names for key, names in _SHOWN.items() if key in result["groups"][0]["metrics"])
+def show(tables: Sequence["TextTable"], results: Sequence[Mapping[str, Any]]) -> None:
+    """Print tables of scores, and the remarks on them."""
+    from flowemg.study.score_tables import remarks
 
-
-def cell(name: str, value: float | None) -> str:
-    """A metric with its unit."""
-    if value is None:
-        return "-"
-    if name in ("windows", "onsets"):
-        return f"{value:,.0f}"
-    return (
-        f"{1000 * value:.0f} ms"
-        if name == "delay"
-        else f"{value:#.3g}"
-        if name in _PLAIN
-        else f"{100 * value:.1f} %"
-    )
-
-
-def heading(name: str) -> str:
-    return name.replace("_per_minute", "/min").replace("_accuracy", "").replace("_rate", "").replace("_", " ")
-
-
-def print_notes(results: Sequence[Mapping[str, Any]]) -> None:
-    print()
-    for note in dict.fromkeys(note for result in results for note in result["notes"]):
-        print(terminal.printable(note))
+    for table in tables:
+        terminal.print_table(*table)
+        print()
+    for remark in remarks(results):
+        print(terminal.printable(remark))
 
 
 def study_options(arguments: Mapping[str, Any]) -> dict[str, Any]:

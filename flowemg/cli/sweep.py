@@ -1,6 +1,6 @@
 """`flowemg sweep`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -26,6 +26,7 @@ def sweep(
     sink: scores.Sink = None,
     rest: scores.Rest = None,
     output: scores.Output = None,
+    report: options.Report = None,
     rate: options.Rate = None,
     channels: options.Channels = None,
     target: options.Target = None,
@@ -41,38 +42,16 @@ def sweep(
 ) -> None:
     """Evaluate a graph for every combination of some parameters. With -o, an interrupted sweep resumes."""
     given = scores.study_options(locals())
-    from flowemg.study import evaluation, score_files
+    from flowemg.study import evaluation, score_files, score_tables
     from flowemg.study.grid import parse_grid
+    from flowemg.study.messages import overheard
 
     loaded, values = options.load_graph(graph, settings, nodes, trust), parse_grid(grid)
+    options.check_report(report, force or resume)
+    studies: list[evaluation.Study] = []
     with score_files.resumable(output, force=force, resume=resume) as checkpoints:
-        with terminal.progress("Sweeping") as progress:
-            results = evaluation.sweep(
-                loaded, inputs or [], values, best=best, checkpoints=checkpoints, progress=progress, **given
-            )
-        if output:
-            score_files.write(output, loaded, results)
-    terminal.print_json(results) if as_json else _show(results)
-
-
-def _show(results: list[dict[str, Any]]) -> None:
-    from flowemg.study.tables import setting_text
-
-    names, several = scores.shown_metrics(results[0])[:4], len(results[0]["groups"]) > 1
-    rows = []
-    for result in results:
-        params = [
-            "best" if result.get("nested") else setting_text(value) for value in result["params"].values()
-        ]
-        means = [scores.cell(name, result["mean"][name]) for name in names]
-        rows.append(
-            [*params, means[0], *[scores.cell(names[0], result["sd"][names[0]])] * several, *means[1:]]
-        )
-    headings = list(map(scores.heading, names))
-    terminal.print_table([*results[0]["params"], headings[0], *["sd"] * several, *headings[1:]], rows)
-    scores.print_notes(results)
-    if results[-1].get("nested"):
-        chosen = ", ".join(f"{name}={setting_text(value)}" for name, value in results[-1]["params"].items())
-        print(terminal.printable(f"Chosen most often: {chosen}. The row 'best' is the score to report."))
-    else:
-        print("The top score of many flatters its setting; --best chooses one and scores it fairly.")
+        given |= {"best": best, "checkpoints": checkpoints, "on_start": studies.append}
+        with overheard() as heard, terminal.progress("Sweeping") as progress:
+            results = evaluation.sweep(loaded, inputs or [], values, progress=progress, **given)
+        scores.conclude(studies[0], results, list(heard), output, report)
+    terminal.print_json(results) if as_json else scores.show([score_tables.by_setting(results)], results)

@@ -1,7 +1,7 @@
 """Scores for labels, estimates and onsets. What is undefined is NaN."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,11 @@ ONSET_EARLY, ONSET_LATE = 0.05, 0.25
 
 def ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
+
+
+def headline_name(names: Container[str]) -> str:
+    """The one of these metrics that sums a score up."""
+    return "nrmse" if "nrmse" in names else "f1" if "onsets" in names else "accuracy"
 
 
 def binary_scores(tp: float, fp: float, fn: float, tn: float) -> Metrics:

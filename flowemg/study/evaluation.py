@@ -3,7 +3,7 @@
 import collections
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,15 @@ from flowemg.study.workers import Workers
 
 MAX_SETTINGS = 10_000
 Inputs = str | Path | Sequence[str | Path]
+
+
+@dataclass(frozen=True)
+class Study:
+    """What was scored, on what, and how: all that a record or a report needs besides the scores."""
+
+    graph: Graph
+    items: list[Item]
+    design: Design
 
 
 def evaluate(graph: Graph | GraphSource, inputs: Inputs, **options: Any) -> dict[str, Any]:
@@ -58,11 +67,13 @@ def sweep(
     cluster: str | None = None,
     checkpoints: str | Path | None = None,
     progress: Progress = lambda done, total: None,
+    on_start: Callable[[Study], object] = lambda study: None,
 ) -> list[dict[str, Any]]:
     """Evaluate every combination of the values in `grid`; returns what `flowemg sweep --json` prints.
 
     The options are the command's. With `best`, a last entry scores the choice of a setting by nested
     validation. Scores kept in the folder `checkpoints` are reused while their graph and files are the same.
+    `on_start` is told the graph, the recordings and the design once they are known.
     """
     base = graph if isinstance(graph, Graph) else load(graph)
     fields = tuple(filter(None, map(str.strip, by.split(",") if isinstance(by, str) else by)))
@@ -74,6 +85,7 @@ def sweep(
         variant._definition.require_sound()
     items = find_items(base._definition, [inputs] if isinstance(inputs, str | Path) else inputs, calibration)
     groups = design.groups([item.absolute() for item in items] if cluster else items)
+    on_start(Study(base, items, design))
 
     wanted: list[int | None] = [*range(len(graphs)), *([None] if best else [])]
     folder = Path(checkpoints).absolute() if checkpoints else None
@@ -148,7 +160,8 @@ def _result(
     settings: list[dict[str, Any]], which: int | None, fields: list[dict[str, str]], outcomes: list[Outcome]
 ) -> dict[str, Any]:
     groups = [
-        {"fields": own, "metrics": outcome["metrics"]} for own, outcome in zip(fields, outcomes, strict=True)
+        {"fields": own, "folds": outcome["folds"], "metrics": outcome["metrics"]}
+        for own, outcome in zip(fields, outcomes, strict=True)
     ]
     if which is None:
         for group, outcome in zip(groups, outcomes, strict=True):

@@ -1,7 +1,7 @@
 """Training and scoring graphs on the recordings of one group, with their common work done once."""
 
 import dataclasses
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from flowemg.graph.memo import Memo
 from flowemg.graph.plan import Plan
 from flowemg.graph.training import Portion, calibrated, train
 from flowemg.graph.workbench import Workbench
-from flowemg.learn.metrics import Metrics
+from flowemg.learn.metrics import Metrics, headline_name
 from flowemg.study import splits
 from flowemg.study.design import Design
 from flowemg.study.inputs import Item, open_trials
@@ -21,12 +21,7 @@ from flowemg.study.scoring import Scorer, scored_sink, scorer_for
 from flowemg.study.twins import Twins
 
 Outcome = dict[str, Any]
-"""`metrics`, and `notes` on how they were measured."""
-
-
-def headline_name(names: Container[str]) -> str:
-    """The one of these metrics that sums a score up."""
-    return "nrmse" if "nrmse" in names else "f1" if "onsets" in names else "accuracy"
+"""`metrics`, the number of `folds`, and `notes` on how they were measured."""
 
 
 def headline(metrics: Metrics) -> tuple[str, float]:
@@ -56,21 +51,22 @@ class Group:
         for repeat in range(self._design.repeats):
             bench = self._bench(seeded := _reseeded(graph, repeat))
             plan, sink = self._plan(bench, seeded)
-            split = self._split(seeded, plan, sink, repeat)
-            runs.append(self._measure(bench, seeded, self._folds(split, self._portions, plan, sink)))
+            split = split_for(self._design, seeded, plan, sink, repeat)
+            folds = self._folds(split, self._portions, plan, sink)
+            runs.append(self._measure(bench, seeded, folds))
         metrics = runs[0]
         if len(runs) > 1:
             each = [scalars(run) for run in runs]
             metrics = metrics | {name: float(np.mean([run[name] for run in each])) for name in each[0]}
             metrics["repeats"] = each
-        return {"metrics": metrics, "notes": _notes(graph, plan, sink, split)}
+        return {"metrics": metrics, "folds": len(folds), "notes": _notes(graph, plan, sink, split)}
 
     def score_choice(self) -> Outcome:
         """Nested validation: each fold tests the graph that does best within that fold's training part."""
         benches = [self._bench(graph) for graph in self._graphs]
         plans = [self._plan(bench, graph) for bench, graph in zip(benches, self._graphs, strict=True)]
         plan, sink = max(plans, key=lambda pair: pair[0].sinks[pair[1]].span)
-        split = self._split(self._graphs[0], plan, sink, 0)
+        split = split_for(self._design, self._graphs[0], plan, sink)
         scorer, chosen = scorer_for(plan, sink, self._design.rest), []
         for fold in self._folds(split, self._portions, plan, sink):
             if not fold.train:
@@ -86,7 +82,7 @@ class Group:
             *_notes(self._graphs[0], plan, sink, split),
             "Settings were chosen within the training data.",
         ]
-        return {"metrics": scorer.metrics(), "notes": notes, "chosen": chosen}
+        return {"metrics": scorer.metrics(), "folds": len(chosen), "notes": notes, "chosen": chosen}
 
     def _bench(self, graph: Graph) -> Workbench:
         return Workbench(graph._definition, graph._trusted, self._memo, self._keep)
@@ -94,14 +90,6 @@ class Group:
     def _plan(self, bench: Workbench, graph: Graph) -> tuple[Plan, str]:
         plan = bench.plan(self._portions[0].trial, graph._knowledge)
         return plan, scored_sink(plan, self._design.sink)
-
-    def _split(self, graph: Graph, plan: Plan, sink: str, repeat: int) -> splits.Split:
-        split = self._design.split
-        if isinstance(split, splits.AtRandom):
-            return dataclasses.replace(split, seed=repeat)
-        if split is None and _must_train(graph):
-            return splits.ByRepetition(5) if plan.sinks[sink].kind == "decisions" else splits.LastPart(0.4)
-        return split or splits.NoSplit()
 
     def _folds(
         self, split: splits.Split, portions: list[Portion], plan: Plan, sink: str
@@ -137,6 +125,15 @@ class Group:
             scorer.add(
                 bench.plan(trial, known), bench.tapes(trial, known, [wire])[wire], portion, trial.target
             )
+
+
+def split_for(design: Design, graph: Graph, plan: Plan, sink: str, repeat: int = 0) -> splits.Split:
+    """The split that was asked for, or else the one that suits the graph."""
+    if isinstance(design.split, splits.AtRandom):
+        return dataclasses.replace(design.split, seed=repeat)
+    if design.split is None and _must_train(graph):
+        return splits.ByRepetition(5) if plan.sinks[sink].kind == "decisions" else splits.LastPart(0.4)
+    return design.split or splits.NoSplit()
 
 
 def scalars(metrics: Metrics) -> dict[str, float]:

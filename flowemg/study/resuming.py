@@ -23,6 +23,11 @@ def begin(folder: Path, results: Iterable[Path], *, force: bool, resume: bool) -
         ) from None
 
 
+def is_unfinished(folder: Path | None) -> bool:
+    """Whether the same command would go on with work in this folder."""
+    return folder is not None and (folder / _MARK).exists()
+
+
 def end(folder: Path) -> None:
     """The work is complete."""
     (folder / _MARK).unlink(missing_ok=True)

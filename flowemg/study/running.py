@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowemg.core.quantities import Duration
 from flowemg.graph.graph import Graph
@@ -14,6 +14,9 @@ from flowemg.study.inputs import Item, Reading, open_trials
 from flowemg.study.messages import overheard
 from flowemg.study.provenance import input_hashes, provenance
 from flowemg.study.results import Results, routes
+
+if TYPE_CHECKING:
+    from flowemg.study.report import Preview
 
 Progress = Callable[[float, float | None], object]
 """Told how much is done, and of how much if that is known."""
@@ -39,11 +42,12 @@ def run_item(
     observe: Callable[[dict[str, Any]], object] = lambda outputs: None,
     extra: Callable[[], dict[str, Any]] | None = None,
     quiet: bool = False,
+    preview: "Preview | None" = None,
 ) -> dict[str, Any]:
     """Stream a recording through the graph in bounded memory, and return what `run.json` holds.
 
     `observe` sees each piece of output. `extra` adds to the record; it marks one of a batch, whose `--to`
-    files go in its own folder. With `quiet`, warnings go in the record alone.
+    files go in its own folder. With `quiet`, warnings go in the record alone. A `preview` is filled.
     """
     places = routes(graph._definition, folder, options.to, inside=extra is not None)
     with Results(places, folder, force=options.force) as results, overheard(show=not quiet) as heard:
@@ -52,6 +56,7 @@ def run_item(
             trial.feeds = {name: _cut(feed, options.duration) for name, feed in trial.feeds.items()}
         stream = graph._start(trial)
         results.open(stream._plan.sinks)
+        results.destinations += preview.open(stream._plan) if preview else []
         name, feed = next(iter(trial.feeds.items()))
 
         def hand_on(outputs: dict[str, Any]) -> None:

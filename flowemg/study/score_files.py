@@ -1,18 +1,28 @@
 """The output folder of `evaluate` and `sweep`."""
 
 import contextlib
+import dataclasses
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowemg.core.errors import FlowemgError
-from flowemg.graph.graph import Graph
 from flowemg.io.atomic import refuse_existing
+from flowemg.io.plots import save_figure
+from flowemg.io.plots.scores import draw_scores
+from flowemg.io.plots.sweeps import draw_sweep
 from flowemg.study import resuming
-from flowemg.study.provenance import provenance, write_json
+from flowemg.study.evaluation import Study
+from flowemg.study.provenance import input_hashes, provenance, write_json
 from flowemg.study.results import RECORD
-from flowemg.study.tables import score_rows, write_rows
+from flowemg.study.tables import score_rows, setting_cells, write_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Scores = dict[str, Any] | list[dict[str, Any]]
+"""The result of `evaluate`, or the results of `sweep`."""
 
 _FILES = ("scores.csv", "scores.json", "scores.png", RECORD)
 
@@ -41,9 +51,24 @@ def resumable(folder: Path | None, *, force: bool, resume: bool) -> Iterator[Pat
     resuming.end(folder)
 
 
-def write(folder: Path, graph: Graph, scores: dict[str, Any] | list[dict[str, Any]]) -> None:
-    """Write the result of `evaluate`, or the results of `sweep`, as a tidy table and as JSON."""
-    results = scores if isinstance(scores, list) else [scores]
-    write_rows(folder / "scores.csv", score_rows(results))
+def write(folder: Path, study: Study, scores: Scores, warnings: Sequence[str]) -> None:
+    """Write scores as a tidy table, as JSON and as a plot. `run.json` comes last, so that it vouches for them."""
+    (folder / RECORD).unlink(missing_ok=True)
+    write_rows(folder / "scores.csv", score_rows(scores if isinstance(scores, list) else [scores]))
     write_json(folder / "scores.json", scores)
-    write_json(folder / RECORD, provenance(graph))
+    save_figure(figure_of(scores), folder / "scores.png")
+    write_json(folder / RECORD, record_of(study, warnings))
+
+
+def figure_of(scores: Scores) -> "Figure":
+    """The plot of an evaluation or of a sweep."""
+    if isinstance(scores, list):
+        return draw_sweep([setting_cells(result) for result in scores if not result.get("nested")], scores)
+    return draw_scores(scores)
+
+
+def record_of(study: Study, warnings: Sequence[str]) -> dict[str, Any]:
+    """What the scores were made from."""
+    inputs = [entry | {"fields": dict(item.fields)} for item in study.items for entry in input_hashes(item)]
+    design = dataclasses.asdict(study.design) | {"split": study.design.split and str(study.design.split)}
+    return provenance(study.graph) | {"inputs": inputs, "design": design, "warnings": list(warnings)}

@@ -20,16 +20,20 @@ def setting_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
+def setting_cells(result: Mapping[str, Any]) -> dict[str, str]:
+    """The params of a result of a sweep as text; `best` for the nested choice."""
+    return {
+        k: "best" if result.get("nested") else setting_text(v) for k, v in result.get("params", {}).items()
+    }
+
+
 def score_rows(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """One row per setting and group: its params, its fields, and the metrics that are single numbers."""
-    rows = []
-    for result in results:
-        params = {
-            k: "best" if result.get("nested") else setting_text(v)
-            for k, v in result.get("params", {}).items()
-        }
-        rows += [merged(params, group["fields"], scalars(group["metrics"])) for group in result["groups"]]
-    return rows
+    return [
+        merged(setting_cells(result), group["fields"], scalars(group["metrics"]))
+        for result in results
+        for group in result["groups"]
+    ]
 
 
 def merged(*parts: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -48,12 +49,27 @@ def open_plot(path: Path, spec: Spec) -> Destination:
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure whole or not at all."""
     _require_format(path)
-    suffix = path.suffix.lower()
-    with atomic_path(path) as temporary, warnings.catch_warnings(record=True) as caught:
+    with atomic_path(path) as temporary:
+        _render(figure, temporary, path.suffix.lower(), path.name)
+
+
+def png_of(figure: Figure, name: str) -> bytes:
+    """A figure as PNG. `name` is for warnings."""
+    _render(figure, buffer := io.BytesIO(), ".png", name)
+    return buffer.getvalue()
+
+
+def is_text(spec: Spec) -> bool:
+    """Whether an output is a table for which there is no chart."""
+    return spec.kind == "table" and spec.content not in _TABLES
+
+
+def _render(figure: Figure, file: Path | io.BytesIO, suffix: str, name: str) -> None:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        figure.savefig(temporary, format=suffix[1:], dpi=style.DPI, metadata=_UNDATED[suffix])
+        figure.savefig(file, format=suffix[1:], dpi=style.DPI, metadata=_UNDATED[suffix])
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warn(f"{path.name}: {message}")
+        warn(f"{name}: {message}")
 
 
 def _require_format(path: Path) -> None:
@@ -89,9 +105,11 @@ def _finished(picture: Picture | None, title: str) -> Figure:
     return figure
 
 
-class _PlotFile:
-    def __init__(self, path: Path, spec: Spec) -> None:
-        self._path, self._picture = path, _picture(spec)
+class Sketch:
+    """A figure in the making: takes an output in pieces of any size, in bounded memory."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._picture = _picture(spec)
         self._waiting: list[Signal] = []
         self._rows = self._rows_waiting = 0
 
@@ -113,9 +131,19 @@ class _PlotFile:
             self._picture.add(signal_of(self._picture.spec, data, times))
         self._waiting, self._rows_waiting = [], 0
 
-    def close(self) -> None:
+    def figure(self, title: str = "") -> Figure:
+        """The finished figure."""
         self._flush()
-        save_figure(_finished(self._picture if self._rows else None, self._path.stem), self._path)
+        return _finished(self._picture if self._rows else None, title)
+
+
+class _PlotFile(Sketch):
+    def __init__(self, path: Path, spec: Spec) -> None:
+        super().__init__(spec)
+        self._path = path
+
+    def close(self) -> None:
+        save_figure(self.figure(self._path.stem), self._path)
 
     def abort(self) -> None:
         """Nothing is on disk before `close`."""

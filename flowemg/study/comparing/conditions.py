@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from flowemg.core.errors import FlowemgError, listing
+from flowemg.learn.metrics import headline_name
 from flowemg.study.comparing.sources import TABLE, Rows
-from flowemg.study.group import headline_name
 
 EACH_ROW = "row"
 """For `--person`, where no column says who is who."""
