@@ -11,11 +11,12 @@ from flowemg.core.blocks import Array
 from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError, listing
 from flowemg.core.events import Events
-from flowemg.io.binary.assembly import complete, in_order, rank
+from flowemg.io.binary.assembly import complete, in_order
 from flowemg.io.binary.slabs import Slab, long_axes, orient, sibling_name, trials
 from flowemg.io.binary.tables import Grid, coded, grid_tracks
 from flowemg.io.binary.variables import Variables, holds_text
 from flowemg.io.contents import Contents, Track
+from flowemg.io.ranking import rank
 from flowemg.io.roles import emg_likeness, is_counter, is_field, is_label, is_marker, is_time
 from flowemg.io.text.columns import holds_labels
 from flowemg.io.text.headings import named_column

@@ -10,9 +10,8 @@ from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError
 from flowemg.core.events import Events
 from flowemg.io.contents import Chunk, Contents, Track
+from flowemg.io.ranking import label_column, rank
 from flowemg.io.roles import is_label, is_marker
-from flowemg.io.text import _label_column as label_column
-from flowemg.io.text import _rank as rank
 
 BLOCK_VALUES = 2**18
 

@@ -18,9 +18,10 @@ import pyxdf
 from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError, listing
 from flowemg.core.events import Events
-from flowemg.io.binary.assembly import complete, held_track, in_order, rank
+from flowemg.io.binary.assembly import complete, held_track, in_order
 from flowemg.io.contents import Contents, Track
 from flowemg.io.header import Header
+from flowemg.io.ranking import rank
 from flowemg.io.roles import emg_likeness
 from flowemg.io.xdf_writing import RECORDING_VERSION, boundary
 

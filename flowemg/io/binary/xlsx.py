@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from flowemg.core.errors import FlowemgError
-from flowemg.io.binary.assembly import complete, rank
+from flowemg.io.binary.assembly import complete
 from flowemg.io.contents import Chunk, Contents, Track
+from flowemg.io.ranking import rank
 from flowemg.io.text import open_text
 
 _MOST_BYTES = 2**31  # unpacked

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError
-from flowemg.io.contents import Contents, Track
-from flowemg.io.roles import emg_likeness, is_field, is_label, is_marker
+from flowemg.io.contents import Contents
+from flowemg.io.ranking import label_column, rank
 from flowemg.io.text.columns import assign_roles
 from flowemg.io.text.dialects import recognise
 from flowemg.io.text.dialects.myo import mark_myo_labels
@@ -52,33 +52,13 @@ def open_text(path: Path) -> Contents:
         return contents
     if not tracks:
         raise FlowemgError("it holds no samples.", place=str(path), fix="Export or record it again.")
-    tracks.sort(key=_rank, reverse=True)
+    tracks.sort(key=rank, reverse=True)
     names = channel_names([track.name for track in tracks])
     contents.tracks = [
         dataclasses.replace(track, name=name) for track, name in zip(tracks, names, strict=True)
     ]
-    contents.target = _label_column(tracks[0])
+    contents.target = label_column(tracks[0])
     return contents
-
-
-def _rank(track: Track) -> tuple[int, int, float]:
-    signals = [
-        (n, unit) for n, unit in zip(track.channels, track.units, strict=True) if n not in track.auxiliary
-    ]
-    likeness = [emg_likeness(name, unit) for name, unit in signals] or [-2]
-    return max(likeness), likeness.count(max(likeness)), track.rate or 0.0
-
-
-def _label_column(track: Track) -> str | None:
-    """The one column that is named like labels, or else the one that holds words."""
-    named = [name for name in track.auxiliary if is_label(name)]
-    worded = [
-        name
-        for name, labels in track.classes.items()
-        if len(labels) > 1 and not is_marker(name) and not is_field(name)
-    ]
-    found = named or [name for name in worded if any(map(str.isalpha, track.classes[name][0]))]
-    return found[0] if len(found) == 1 else None
 
 
 def _describe(text: TextFile, layout: Layout) -> str:
