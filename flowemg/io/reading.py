@@ -39,7 +39,9 @@ def read(
     if channels is not None:
         chosen = choose_channels(contents, channels, place)
     else:
-        tracks = contents.tracks[:1] if _split(place)[1] and not contents.ambiguous else contents.tracks
+        tracks = (
+            contents.tracks[:1] if split_address(place)[1] and not contents.ambiguous else contents.tracks
+        )
         chosen = [(track, columns) for track in tracks if (columns := signal_columns(track))]
     if not chosen and not contents.tracks:
         for message in contents.warnings:
@@ -73,7 +75,7 @@ def open_contents(address: str | Path) -> Contents:
         from flowemg.io.simulated import open_simulated
 
         return open_simulated(address)
-    path, name = _split(place)
+    path, name = split_address(place)
     try:
         _require_file(path)
         if "/" in name:
@@ -101,7 +103,7 @@ def _open_trials(path: Path, *version: int) -> Contents:
     return _open(path)
 
 
-def _split(address: str) -> tuple[Path, str]:
+def split_address(address: str) -> tuple[Path, str]:
     """The file and the track's name. A file whose own name has a `#` wins."""
     # Unlike Path.exists, this answers False for a name that is too long or has a null byte.
     exists = os.path.exists

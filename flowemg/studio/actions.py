@@ -1,0 +1,177 @@
+"""What the page can ask for. Each public method is one address, and its arguments are the request."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import Field, validate_call
+
+from flowemg.core.errors import FlowemgError, did_you_mean
+from flowemg.graph.document import shipped_graphs
+from flowemg.graph.reference import facts, listed
+from flowemg.graph.yaml_text import MAX_BYTES
+from flowemg.live.protocol import SHIPPED
+from flowemg.studio import edits
+from flowemg.studio.draft import Draft
+from flowemg.studio.labelling import MAX_LABELS, Stretch
+from flowemg.studio.live.desk import Desk
+from flowemg.studio.live.reports import failure
+from flowemg.studio.live.taps import HISTORY
+from flowemg.studio.views.look import Look
+from flowemg.studio.workspace import Workspace
+from flowemg.study.messages import overheard
+
+Reply = dict[str, Any]
+Addresses = Annotated[list[str], Field(min_length=1, max_length=64)]
+
+
+def _change(method: Callable[..., Reply | None]) -> Callable[..., Reply]:
+    """A change to the workspace: it waits its turn, is counted, and is answered with the new state."""
+    checked = validate_call(method)
+
+    @functools.wraps(method)
+    def change(self: "Actions", **arguments: Any) -> Reply:
+        with self._turn, overheard(show=False):
+            reply = checked(self, **arguments) or {}
+            self._desk.follow_edits()
+            self._revision += 1
+            return {"state": self._state(), **reply}
+
+    return change
+
+
+class Actions:
+    """Any thread may call these. A frame never waits for the workspace."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace, self._desk = workspace, Desk(workspace)
+        self._turn = threading.Lock()
+        self._revision = 0
+
+    def state(self) -> Reply:
+        """Also takes up what another editor has saved, unless there are changes here to lose."""
+        with self._turn, overheard(show=False):
+            draft = self._workspace.draft
+            if draft.file and draft.file.changed and not draft.unsaved:
+                self._open(str(draft.file.path))
+            return {"state": self._state()}
+
+    def catalogue(self) -> Reply:
+        """The node types, shipped graphs and protocols, and the recordings on the command line."""
+        workspace = self._workspace
+        return {
+            "types": {node.type_name: facts(node) for node in listed(workspace.registry)},
+            "graphs": list(shipped_graphs()),
+            "protocols": sorted(path.stem for path in SHIPPED.glob("*.yaml")),
+            "recordings": workspace.named_recordings,
+            "live": bool(workspace.streams or (self._desk.run and self._desk.run.active)),
+        }
+
+    @validate_call
+    def files(self, folder: str = ".") -> Reply:
+        return self._workspace.folder.contents(folder)
+
+    @validate_call
+    def picture(self, look: Look) -> Reply:
+        with self._turn:
+            return self._workspace.picture(look)
+
+    @validate_call
+    def export(self, look: Look, name: str) -> Reply:
+        with self._turn:
+            return {"notes": self._workspace.export(look, name)}
+
+    @_change
+    def open_graph(self, name: str) -> None:
+        self._open(name)
+
+    @_change
+    def open_input(self, inputs: Addresses, rate: str | None = None, target: str | None = None) -> None:
+        self._workspace.open_input(inputs, rate, target)
+
+    @_change
+    def write(self, text: Annotated[str, Field(max_length=MAX_BYTES)]) -> None:
+        self._workspace.draft.write(text)
+
+    @_change
+    def set_parameter(self, node: str, parameter: str, value: str) -> None:
+        draft = self._workspace.draft
+        draft.write(edits.set_parameter(draft.text, node, parameter, value))
+
+    @_change
+    def rewire(self, node: str, wires: edits.Wires) -> None:
+        draft = self._workspace.draft
+        draft.write(edits.rewire(draft.text, node, wires))
+
+    @_change
+    def add_node(self, kind: str, after: str, branch: bool = False) -> Reply:
+        draft, types = self._workspace.draft, self._workspace.registry.types
+        if kind not in types:
+            raise FlowemgError(f"there is no node type '{kind}'.", fix=did_you_mean(kind, types))
+        text, name = edits.add_node(draft.text, kind, types[kind].example, after, branch=branch)
+        draft.write(text)
+        return {"name": name}
+
+    @_change
+    def remove_node(self, node: str) -> None:
+        draft = self._workspace.draft
+        draft.write(edits.remove_node(draft.text, node))
+
+    @_change
+    def undo(self) -> None:
+        self._workspace.draft.undo()
+
+    @_change
+    def save(self, name: str | None = None) -> None:
+        self._workspace.draft.save(name)
+
+    @_change
+    def save_labels(self, labels: Annotated[list[Stretch], Field(max_length=MAX_LABELS)]) -> Reply:
+        return {"path": str(self._workspace.save_labels(labels))}
+
+    def streams(self) -> Reply:
+        return self._desk.streams()
+
+    @_change
+    def start(self, addresses: Addresses, record: str | None = None, learned: bool = False) -> None:
+        self._desk.start(addresses, record, learned=learned)
+
+    @_change
+    def calibrate(
+        self,
+        addresses: Addresses,
+        name: str,
+        protocol: str | None = None,
+        labels: list[str] | None = None,
+        repetitions: int | None = None,
+        hold: str | None = None,
+        rest: str | None = None,
+    ) -> None:
+        self._desk.calibrate(
+            addresses, name, protocol, labels=labels, repetitions=repetitions, hold=hold, rest=rest
+        )
+
+    def stop(self) -> Reply:
+        self._desk.stop()
+        return {}
+
+    @validate_call
+    def frame(
+        self, look: Look | None = None, seconds: Annotated[float, Field(ge=0.1, le=HISTORY)] = 5
+    ) -> Reply:
+        """How the live run and the calibration stand, with a view of one wire."""
+        run, picture = self._desk.run, None
+        if run and look:
+            try:
+                picture = run.picture(look, seconds)
+            except FlowemgError as error:
+                picture = {"error": failure(error)}
+        return {"revision": self._revision, "picture": picture, **self._desk.report()}
+
+    def _open(self, name: str) -> None:
+        workspace = self._workspace
+        workspace.draft = Draft(name, workspace.folder, workspace.registry)
+
+    def _state(self) -> Reply:
+        return self._workspace.state() | {"revision": self._revision}

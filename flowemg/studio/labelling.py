@@ -1,0 +1,72 @@
+"""Labelled stretches of a recording, and the file beside it that keeps them."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat
+
+from flowemg.core.errors import FlowemgError
+from flowemg.core.events import Events
+from flowemg.core.target import Target
+from flowemg.io.atomic import safe_name
+from flowemg.io.labels import column_events
+from flowemg.io.reading import split_address
+from flowemg.studio.folder import Folder
+
+MAX_LABELS = 5000
+
+
+class Stretch(BaseModel):
+    """From `start` up to `end`, in seconds."""
+
+    start: FiniteFloat
+    end: FiniteFloat
+    label: Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def label_path(address: str, folder: Folder) -> Path:
+    """`trial.csv` has `trial.labels.csv`; in the studio's folder if the recording is elsewhere."""
+    if address.startswith("sim:"):
+        return Path(f"{safe_name(address.replace(':', '-').rstrip('-'))}.labels.csv")
+    file, track = split_address(address)
+    name = ".".join(filter(None, (file.stem, track and safe_name(track), "labels.csv")))
+    return file.parent / name if folder.holds(file.parent) else Path(name)
+
+
+def as_csv(stretches: Sequence[Stretch]) -> str:
+    """The text of a file that `--target` takes."""
+    from flowemg.io.writers.delimited import guarded
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["start", "end", "label"])
+    for stretch in sorted(stretches, key=lambda stretch: stretch.start):
+        if stretch.end <= stretch.start:
+            raise FlowemgError(f"the stretch '{stretch.label}' must end after it starts.")
+        writer.writerow([f"{stretch.start:.6f}", f"{stretch.end:.6f}", guarded(stretch.label)])
+    return text.getvalue()
+
+
+def stretches_of(target: Target | None, seconds: float) -> list[Stretch]:
+    """The stretches that a target labels. A target of measurements, such as an angle, has none."""
+    if target is None:
+        return []
+    truth = target.truth
+    if isinstance(truth, str):
+        truth = Events([0.0], truth)
+    elif not isinstance(truth, Events):
+        values = truth.data[:, 0]
+        if (values[np.isfinite(values)] % 1).any():
+            return []
+        truth = column_events("", values, truth.times, truth.rate, truth.spec.classes)
+    if len(truth) > MAX_LABELS:
+        return []
+    ends = np.where(truth.duration > 0, truth.time + truth.duration, np.append(truth.time, seconds)[1:])
+    rows = zip(truth.time.tolist(), ends.tolist(), truth.label.tolist(), strict=True)
+    return [
+        Stretch(start=start, end=end, label=name[:200]) for start, end, name in rows if name and start < end
+    ]

@@ -1,0 +1,1 @@
+"""Live runs and calibrations, as the page starts and follows them."""

@@ -1,0 +1,116 @@
+"""A graph running on live inputs, which any number of pages may look at, or none."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowemg.core.errors import FlowemgError
+from flowemg.graph.definition import Definition, Wire
+from flowemg.live.link import LiveInput
+from flowemg.live.session import Session
+from flowemg.studio.live.reports import failure, judged, session_report
+from flowemg.studio.live.taps import TappedGraph
+from flowemg.studio.views.look import Look
+from flowemg.studio.views.recorded import Recorded
+
+_GATHER_EVERY = 0.5
+_JUDGE_EVERY = 3.0
+
+
+class LiveRun:
+    """`graph` is the part of `definition` that runs; `left_out` says why each other node does not."""
+
+    def __init__(
+        self,
+        definition: Definition,
+        graph: TappedGraph,
+        inputs: Mapping[str, LiveInput],
+        *,
+        left_out: Mapping[str, str],
+        origin: str = "",
+        record: Path | None = None,
+    ) -> None:
+        self.definition, self._graph, self._left_out = definition, graph, left_out
+        self._origin, self.record = origin, record
+        self._quality: list[dict[str, str]] = []
+        self._judged = 0.0
+        self._error: dict[str, Any] | None = None
+        self.session = Session(graph, inputs, record=record).start()
+        self._thread = threading.Thread(target=self._keep_up, name="flowemg studio taps", daemon=True)
+        self._thread.start()
+
+    @property
+    def active(self) -> bool:
+        return self._thread.is_alive()
+
+    def stop(self) -> None:
+        """End it, and return once the recording is whole."""
+        self.session.stop()
+        self._thread.join()
+
+    def report(self) -> dict[str, Any]:
+        """How the run stands, the quality of its signal, and its decision."""
+        wires = {wire: tap.gather() for wire, tap in self._graph.taps.items() if self._is_reported(wire)}
+        raw = [recorded for wire, recorded in wires.items() if wire.node in self.definition.sources]
+        if raw and raw[0].end > 1 and time.monotonic() - self._judged > _JUDGE_EVERY:
+            self._judged = time.monotonic()
+            self._quality = [verdict for recorded in raw for verdict in judged(recorded)]
+        decided = [
+            wires[wire] for wire in sorted(wires, key=self._depth) if wires[wire].spec.kind == "decisions"
+        ]
+        return session_report(self.session) | {
+            "error": self._error,
+            "quality": self._quality,
+            "decision": _latest_decision(decided[-1]) if decided else None,
+            "origin": self._origin,
+            "left_out": self._left_out,
+            "record": self.record and str(self.record),
+        }
+
+    def picture(self, look: Look, seconds: float) -> dict[str, Any]:
+        """One view of the latest seconds of a wire."""
+        if not self._graph.taps:
+            raise FlowemgError("no samples have come yet.")
+        raw = self._graph.recorded(Wire(self.definition.signal_sources[0]))
+        stop = max(raw.end, seconds)
+        # Buckets count from the first row. Unless that moves by whole buckets, the traces shimmer.
+        bucket = 2 ** max(math.ceil(math.log2(seconds * raw.spec.rate / look.pixels)), 0) / raw.spec.rate
+        start = math.floor((stop - seconds) / bucket) * bucket - 0.5 / raw.spec.rate
+        picture = look.model_copy(update={"start": start, "stop": stop}).picture(
+            self.definition, self._recorded
+        )
+        return picture | {"range": [stop - seconds, stop]}
+
+    def _recorded(self, wire: Wire) -> Recorded:
+        if reason := self._left_out.get(wire.node):
+            raise FlowemgError(reason)
+        return self._graph.recorded(wire)
+
+    def _is_reported(self, wire: Wire) -> bool:
+        return wire.node in self.definition.signal_sources or self._graph.taps[wire].spec.kind == "decisions"
+
+    def _depth(self, wire: Wire) -> int:
+        return list(self.definition.parts).index(wire.node)
+
+    def _keep_up(self) -> None:
+        """Trim the taps while nobody looks, and keep the reason if the session fails."""
+        try:
+            while not self.session.wait(_GATHER_EVERY):
+                for tap in self._graph.taps.values():
+                    tap.gather()
+        except Exception as error:
+            self._error = failure(error)
+
+
+def _latest_decision(recorded: Recorded) -> dict[str, Any]:
+    classes = recorded.spec.classes
+    number, confidence = recorded.pieces[-1].data[-1, :2] if recorded.pieces else (np.nan, np.nan)
+    return {
+        "label": classes[int(number)] if 0 <= number < len(classes) else None,
+        "confidence": float(confidence) if np.isfinite(confidence) else None,
+    }

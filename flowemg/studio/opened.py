@@ -1,0 +1,79 @@
+"""The recording that is open, and what has been computed from it."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+from flowemg.core.errors import FlowemgError
+from flowemg.graph.definition import Definition, Wire
+from flowemg.graph.knowledge import Knowledge
+from flowemg.graph.memo import Memo
+from flowemg.graph.training import Portion, train
+from flowemg.graph.workbench import Workbench
+from flowemg.studio.folder import Folder
+from flowemg.studio.labelling import Stretch, as_csv, label_path, stretches_of
+from flowemg.studio.shared_file import SharedFile
+from flowemg.studio.views.recorded import Recorded
+from flowemg.study.inputs import Item, Reading, open_trials
+from flowemg.study.messages import overheard
+
+_MEMORY = 3 * 2**30  # an hour of 16 channels at 2 kHz is 0.9 GiB on each wire
+
+
+class Opened:
+    """One recording for each source. Wires are kept, so an edit recomputes only what lies below it."""
+
+    def __init__(
+        self, definition: Definition, item: Item, reading: Reading, folder: Folder, trusted: tuple[str, ...]
+    ) -> None:
+        for address in item.addresses.values():
+            folder.require_recording(address)
+        self.name, self._folder, self._trusted = item.name, folder, trusted
+        self.label_file = SharedFile(folder.require(label_path(item.name, folder)))
+        if self.label_file.path.is_file() and not reading.target:
+            reading = dataclasses.replace(reading, target=str(self.label_file.path))
+        with overheard(show=False) as heard:
+            (self.trial,) = open_trials(definition, [item], reading)
+        self.warnings = list(heard)
+        self.trial.calibration = (dataclasses.replace(self.trial),)
+        self._memo = Memo(_MEMORY)
+        self._keep = [Wire(name) for name in definition.signal_sources]
+        self._said: dict[str, list[str]] = {}
+
+    def stretches(self, seconds: float) -> list[Stretch]:
+        """Its labels; the last may hold until the end, at `seconds`."""
+        return stretches_of(self.trial.target, seconds)
+
+    def save_labels(self, stretches: Sequence[Stretch]) -> None:
+        self._folder.require(self.label_file.path)
+        self.label_file.write(as_csv(stretches))
+
+    def train(self, definition: Definition) -> Knowledge:
+        """What the nodes learn from all of this recording and its labels."""
+        if not definition.learners("training", "calibration"):
+            return Knowledge()
+        try:
+            return train(self._bench(definition), [Portion(self.trial)])
+        except FlowemgError as error:
+            if self.trial.target is None and "labels or a target" in error.cause:
+                fix = "Label some stretches and save them, calibrate, or open a trained model."
+                cause = "it has to be trained, and this recording has no labels."
+                raise FlowemgError(cause, place=error.place, fix=fix) from None
+            raise
+
+    def record(self, definition: Definition, knowledge: Knowledge, wire: Wire) -> tuple[Recorded, list[str]]:
+        """All that passes over a wire, and the warnings on the way."""
+        bench = self._bench(definition)
+        identity = bench.identity(self.trial, knowledge, wire.node)
+        with overheard(show=False) as heard:
+            tape = bench.tapes(self.trial, knowledge, [wire])[wire]
+        said = self._said[identity] = list(heard) or self._said.get(identity, [])
+        spec = bench.plan(self.trial, knowledge).specs[wire]
+        return Recorded.of_tape(spec, tape), said
+
+    def _bench(self, definition: Definition) -> Workbench:
+        return Workbench(definition, self._trusted, self._memo, self._keep)
+
+
+def source_settings(definition: Definition) -> Mapping[str, object]:
+    """All in a graph that decides how a recording is read."""
+    return {name: definition.parts[name].parameters for name in definition.sources}

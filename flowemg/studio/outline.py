@@ -1,0 +1,78 @@
+"""A graph as the page's diagram and forms need it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flowemg.core.errors import FlowemgError
+from flowemg.core.spec import Spec
+from flowemg.graph.admission import Offer
+from flowemg.graph.checking import cautions, checked_plan, rows
+from flowemg.graph.definition import Definition, Part, Wire
+from flowemg.graph.knowledge import Knowledge
+from flowemg.graph.plan import Plan
+from flowemg.studio.edits import param_of
+from flowemg.studio.splicing import written
+
+
+def trouble(error: FlowemgError) -> dict[str, Any]:
+    """An error in plain values; of several faults, the first."""
+    error = next(iter(getattr(error, "faults", ())), error)
+    where = {"node": getattr(error, "node", ""), "line": getattr(error, "line", 0)}
+    return {"cause": error.cause, "fix": error.fix, "place": error.place, **where}
+
+
+def outline(
+    definition: Definition, knowledge: Knowledge, offers: Mapping[str, Offer], trusted: tuple[str, ...]
+) -> dict[str, Any]:
+    """The nodes in running order with their wires, and what `check` has to say."""
+    plan = checked_plan(definition, knowledge, offers, trusted=trusted)
+    notes = {row["node"]: row["notes"] for row in rows(plan)}
+    return {
+        "description": definition.document.description,
+        "nodes": [
+            _node(plan, part) | {"notes": notes[name] or ""} for name, part in definition.parts.items()
+        ],
+        "faults": [trouble(fault) for fault in plan.faults],
+        "cautions": cautions(plan),
+    }
+
+
+def _node(plan: Plan, part: Part) -> dict[str, Any]:
+    entry, params = part.entry, plan.definition.document.params
+    shared = {key: name for key, value in entry.parameters.items() if (name := param_of(value)) in params}
+    values = entry.parameters | {key: params[name] for key, name in shared.items() if name}
+    return {
+        "name": entry.name,
+        "type": part.node_type.type_name if part.node_type else entry.type,
+        "line": entry.line if entry.file == plan.definition.document.file else 0,
+        "inputs": [wire and _wire(plan, wire) for wire in part.inputs],
+        "outputs": list(part.node_type.outputs) if part.node_type else ["output"],
+        "values": {key: written(value) for key, value in values.items()},
+        "shared": shared,
+    }
+
+
+def _wire(plan: Plan, wire: Wire) -> dict[str, Any]:
+    spec = plan.specs.get(wire)
+    label = "" if not spec else spec.kind if plan.guessed else _label(spec)
+    return {"node": wire.node, "port": wire.port, "label": label}
+
+
+def _label(spec: Spec) -> str:
+    """Like the label of `check --mermaid`, with room to say what each number counts."""
+    if spec.kind in ("events", "table"):
+        shape = spec.kind
+    elif spec.kind == "decisions":
+        shape = "labels"
+    elif spec.axes:
+        shape = " \u00d7 ".join(
+            [f"{len(spec.axes[0].values)} ch", *(str(len(a.values)) for a in spec.axes[1:])]
+        )
+    else:
+        shape = f"{spec.width} {'col' if spec.content == 'features' else 'ch'}"
+    if spec.kind == "windows":
+        shape += f" \u00d7 {spec.length}"
+    units = list(dict.fromkeys(filter(None, spec.units))) if spec.kind != "table" else []
+    unit = ", ".join(units[:2]).replace("^2", "²") + "…" * (len(units) > 2)
+    delay = f"{1000 * spec.delay:.3g} ms" if abs(spec.delay) < 1 else f"{spec.delay:.3g} s"
+    return " · ".join(filter(None, (f"{spec.row_rate:.5g} Hz" if spec.rate else "", shape, unit, delay)))

@@ -1,0 +1,33 @@
+// The socket. It asks for the next frame only after drawing the last, and reconnects by itself.
+
+import { $ } from "./dom.js";
+import { set, store } from "./store.js";
+
+const RETRY = 1000;
+const BUSY_PAUSE = 80;
+const IDLE_PAUSE = 400;
+
+/** Keep `store.frame` fresh. `request` says what the next frame should show. */
+export function followFrames(request) {
+  const socket = new WebSocket(new URL("frames", document.baseURI.replace(/^http/, "ws")));
+  const askNext = () => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(request()));
+  socket.onopen = () => {
+    $("#offline").hidden = true;
+    askNext();
+  };
+  socket.onmessage = ({ data }) => {
+    const began = performance.now();
+    const frame = JSON.parse(data);
+    try {
+      if (!frame.error) set({ frame });
+    } finally {
+      // Resting for as long as the drawing took leaves a slow computer time for the graph.
+      const watched = store.mode !== "recording" && !document.hidden;
+      setTimeout(askNext, Math.max(watched ? BUSY_PAUSE : IDLE_PAUSE, performance.now() - began));
+    }
+  };
+  socket.onclose = () => {
+    $("#offline").hidden = false;
+    setTimeout(() => followFrames(request), RETRY);
+  };
+}

@@ -1,0 +1,1 @@
+"""From what passed over a wire to what a screen can show."""

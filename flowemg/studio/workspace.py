@@ -1,0 +1,178 @@
+"""What is open in the studio: one graph, and a recording to try it on. Used by one thread at a time."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from flowemg.core.errors import FlowemgError, listing
+from flowemg.graph.definition import Definition, Wire
+from flowemg.graph.knowledge import Knowledge
+from flowemg.graph.registry import Registry
+from flowemg.io.writing import write
+from flowemg.studio.draft import Draft
+from flowemg.studio.folder import Folder
+from flowemg.studio.labelling import Stretch
+from flowemg.studio.narrowing import narrowed
+from flowemg.studio.opened import Opened, source_settings
+from flowemg.studio.outline import outline, trouble
+from flowemg.studio.views.look import Look
+from flowemg.studio.views.recorded import Recorded
+from flowemg.study.inputs import Item, Reading, assign, is_live
+from flowemg.study.messages import overheard
+from flowemg.study.patterns import expand
+
+
+class Workspace:
+    """Starts with the arguments of the command."""
+
+    def __init__(
+        self,
+        graph: str,
+        inputs: Sequence[str],
+        reading: Reading,
+        nodes: Sequence[Path] | None = None,
+        trusted: Sequence[str] = (),
+    ) -> None:
+        self.registry, self.trusted, self.reading = Registry(nodes), tuple(trusted), reading
+        sources = Draft(graph, Folder([graph]), self.registry).definition
+        split = [_split(text, sources) for text in inputs]
+        self.streams = [text for text, (_, address) in zip(inputs, split, strict=True) if is_live(address)]
+        """The live inputs on the command line."""
+        matches = [(source, expand(address)) for source, address in split if not is_live(address)]
+        self._fields = {address: fields for _, found in matches for address, fields in found}
+        named = [graph, *self._fields, *(address for _, address in split), *filter(None, [reading.target])]
+        self.folder = Folder(named)
+        self.draft = Draft(graph, self.folder, self.registry)
+        self.inputs = [source + found[0][0] for source, found in matches]
+        self._opened: tuple[object, Opened] | None = None
+
+    @property
+    def named_recordings(self) -> list[str]:
+        """Every recording that the command line names or matches."""
+        return list(self._fields)
+
+    def opened(self) -> Opened:
+        """The recording, read anew whenever the input or the graph's sources have changed."""
+        definition = self.draft.parsed()
+        if not definition.signal_sources:
+            raise FlowemgError("the graph has no sound source of samples.", fix="Add one, or mend it.")
+        addresses = {name: found[0] for name, found in self._assigned(definition).items()}
+        key = (addresses, self.reading, source_settings(definition))
+        if not self._opened or self._opened[0] != key:
+            self._opened = None  # let go of its memory first
+            item = Item(addresses, self._fields.get(next(iter(addresses.values())), {}))
+            self._opened = (key, Opened(definition, item, self.reading, self.folder, self.trusted))
+        return self._opened[1]
+
+    def open_input(self, inputs: list[str], rate: str | None, target: str | None) -> None:
+        """Change the recording; where the new one cannot be read, the old one stays."""
+        if target:  # a channel, or else a label file
+            self.folder.require(target)
+        before = (self.inputs, self.reading, self._opened)
+        self.inputs, self._opened = inputs, None
+        self.reading = dataclasses.replace(self.reading, rate=rate or None, target=target or None)
+        try:
+            self.opened()
+        except FlowemgError:
+            self.inputs, self.reading, self._opened = before
+            raise
+
+    def save_labels(self, stretches: Sequence[Stretch]) -> Path:
+        """Write the recording's label file, which the graph learns from afterwards."""
+        opened = self.opened()
+        opened.save_labels(stretches)
+        self.reading, self._opened = dataclasses.replace(self.reading, target=None), None
+        return opened.label_file.path
+
+    def knowledge(self, definition: Definition) -> tuple[Knowledge, str]:
+        """What the nodes that learn know, and a sentence on where that comes from."""
+        if not (learners := definition.learners("training", "calibration")):
+            return Knowledge(), ""
+        if known := self.draft.learned(definition):
+            return known, f"{listing(learners)}: as trained in {self.draft.model_name}."
+        opened = self.opened()
+        return opened.train(definition), f"{listing(learners)}: trained here on all of '{opened.name}'."
+
+    def picture(self, look: Look) -> dict[str, Any]:
+        """One view of a wire on the recording."""
+        notes: list[str] = []
+        with overheard(show=False) as heard:
+            picture = look.picture(self.draft.parsed(), lambda wire: self._record(wire, notes))
+        return picture | {"notes": list(dict.fromkeys([*picture["notes"], *notes, *heard]))}
+
+    def export(self, look: Look, name: str) -> list[str]:
+        """Write a view as a figure or as data, by the extension. Returns what the user should know."""
+        path, notes = self.folder.new_file(name), list[str]()
+        with overheard(show=False) as heard:
+            output, cuts = look.output(self.draft.parsed(), lambda wire: self._record(wire, notes))
+            write(path, output)
+        return [*cuts, *heard]
+
+    def state(self) -> dict[str, Any]:
+        """All that the page shows, apart from plots."""
+        draft, definition = self.draft, self.draft.definition
+        recording, offers = self._recording()
+        graph = {"description": "", "nodes": [], "faults": [*map(trouble, draft.faults)], "cautions": []}
+        if definition:
+            graph = outline(definition, draft.learned(definition) or Knowledge(), offers, self.trusted)
+        return graph | {
+            "name": draft.path.name if draft.file or draft.path.suffix == ".flowemg" else draft.path.stem,
+            "file": draft.file and str(draft.file.path),
+            "text": draft.text,
+            "unsaved": draft.unsaved,
+            "undoable": bool(draft.earlier),
+            "sources": definition.signal_sources if definition else [],
+            "learners": definition.learners("training", "calibration") if definition else [],
+            "model": draft.model_name if definition and draft.learned(definition) else "",
+            "inputs": self.inputs,
+            "reading": {"rate": self.reading.rate, "target": self.reading.target},
+            "recording": recording,
+        }
+
+    def _recording(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        try:
+            opened, definition = self.opened(), self.draft.parsed()
+            wire = Wire(definition.signal_sources[0])
+            recorded = opened.record(narrowed(definition, [wire]), Knowledge(), wire)[0]
+        except FlowemgError as error:
+            return {"error": trouble(error)}, {}
+        seconds = recorded.end + 1 / recorded.spec.rate
+        return {
+            "name": opened.name,
+            "seconds": seconds,
+            "rate": recorded.spec.rate,
+            "channels": recorded.spec.channels,
+            "labels": [stretch.model_dump() for stretch in opened.stretches(seconds)],
+            "label_file": str(opened.label_file.path),
+            "warnings": opened.warnings,
+        }, opened.trial.offers
+
+    def _record(self, wire: Wire, notes: list[str]) -> Recorded:
+        definition = self.draft.parsed()
+        above = definition.upstream([wire.node])
+        for fault in [fault for fault in definition.faults if fault.node in above]:
+            raise fault
+        part = narrowed(definition, [wire])
+        knowledge, origin = self.knowledge(part)
+        if origin and not self.draft.learned(part):
+            origin += " It has seen these answers, so judge it with 'flowemg evaluate'."
+        recorded, warnings = self.opened().record(part, knowledge, wire)
+        notes += filter(None, [origin, *warnings])
+        return recorded
+
+    def _assigned(self, definition: Definition) -> dict[str, list[str]]:
+        """With no input, each source takes its own `from`, or else the simulator."""
+        defaults = {name: definition.sources[name].from_ or "" for name in definition.signal_sources}
+        simulated = [f"{name}=sim:" for name, address in defaults.items() if not address or is_live(address)]
+        assigned = assign(definition, self.inputs or simulated)
+        recordings = {name: found for name, found in assigned.items() if not is_live(found[0])}
+        for name in [name for name in definition.signal_sources if name not in recordings]:
+            raise FlowemgError(f"{assigned[name][0]} is not a recording.", fix="Choose it under Live.")
+        return recordings
+
+
+def _split(text: str, definition: Definition | None) -> tuple[str, str]:
+    """`NODE=INPUT` as `NODE=` and `INPUT`."""
+    name, equals, address = text.partition("=")
+    return (name + equals, address) if equals and definition and name in definition.sources else ("", text)
