@@ -37,7 +37,9 @@ class Rules:
     def fitted(centres: Array, widths: Array, x: Array, y: Array, alpha: float) -> "Rules":
         """The forward pass: the best consequents for these premises, with a ridge penalty."""
         design = (_strengths(x, centres, widths)[:, :, None] * _extended(x)[:, None, :]).reshape(len(x), -1)
-        solution: np.ndarray = np.linalg.solve(design.T @ design + alpha * np.eye(design.shape[1]), design.T @ y)
+        solution: np.ndarray = np.linalg.solve(
+            design.T @ design + alpha * np.eye(design.shape[1]), design.T @ y
+        )
         return Rules(centres, widths, solution.reshape(len(centres), -1, y.shape[1]))
 
     def error(self, x: Array, y: Array) -> float:

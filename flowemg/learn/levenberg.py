@@ -4,6 +4,7 @@ Each step solves (J'J + mu I) step = J'e, where J is the Jacobian of the outputs
 The damping mu falls tenfold after a step that lowers the error, and rises tenfold until one does.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 
@@ -20,6 +21,8 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 100.0, 1e-9, 1e10
 _JACOBIAN_VALUES = 2**20  # how much of J exists at once
 _DIRECT_WEIGHTS, _DIRECT_WORK = 1000, 1e9  # past either, J'J is never formed
 _GRADIENT_STEPS = 50
+
+Solver = Callable[[float], Array]
 
 
 def train_levenberg(
@@ -63,7 +66,7 @@ class Linearised:
     """A network's outputs for some rows, and their derivatives J with respect to its weights."""
 
     def __init__(self, weights: Array, sizes: Sequence[int], x: Array) -> None:
-        self._sizes, self._count = sizes, len(weights)
+        self._weights, self._sizes, self._count = weights, sizes, len(weights)
         self._layers = _layers(weights, sizes)
         self._inputs = [x]
         for matrix, bias in self._layers[:-1]:
@@ -75,29 +78,23 @@ class Linearised:
         """The sum of squared errors."""
         return float(np.square(y - self.outputs).sum())
 
-    def solver(self, y: Array) -> Callable[[float], Array]:
+    def solver(self, y: Array) -> Solver:
         """The step towards `y` for any damping: by Cholesky, or by conjugate gradients where that is slow."""
-        from scipy.linalg import LinAlgError, cho_factor, cho_solve
+        gradient = self.backward(y - self.outputs)
+        if self._count > _DIRECT_WEIGHTS or y.size * self._count**2 > _DIRECT_WORK:
+            # Such a step is approximate in any case, and single precision halves its cost.
+            rough = Linearised(_single(self._weights), self._sizes, _single(self._inputs[0]))
+            return functools.partial(rough._iterate, _single(gradient))
+        return functools.partial(_factorise, self.curvature(), gradient)
+
+    def _iterate(self, gradient: Array, damping: float) -> Array:
         from scipy.sparse.linalg import LinearOperator, cg
 
-        gradient, count = self.backward(y - self.outputs), self._count
+        def damped(change: Array) -> Array:
+            return self.backward(self.forward(change)) + damping * change
 
-        def iterate(damping: float) -> Array:
-            damped = LinearOperator(
-                (count, count), lambda v: self.backward(self.forward(v)) + damping * v, dtype=float
-            )
-            return cg(damped, gradient, rtol=1e-2, maxiter=_GRADIENT_STEPS)[0]
-
-        def factorise(damping: float) -> Array:
-            try:
-                return cho_solve(cho_factor(curvature + damping * np.eye(count)), gradient)
-            except LinAlgError:  # too little damping for the precision: no step, so that it is raised
-                return np.zeros(count)
-
-        if count > _DIRECT_WEIGHTS or y.size * count**2 > _DIRECT_WORK:
-            return iterate
-        curvature = self.curvature()
-        return factorise
+        operator = LinearOperator((self._count, self._count), damped, dtype=gradient.dtype)
+        return cg(operator, gradient, rtol=1e-2, maxiter=_GRADIENT_STEPS)[0]
 
     def forward(self, change: Array) -> Array:
         """J change: how the (row, output) values move with the weights."""
@@ -131,6 +128,19 @@ class Linearised:
         for (matrix, _), slope in zip(self._layers[:0:-1], self._slopes[::-1], strict=True):
             deltas.insert(0, deltas[0] @ matrix.T * slope[rows])
         return deltas
+
+
+def _factorise(curvature: Array, gradient: Array, damping: float) -> Array:
+    from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+    try:
+        return cho_solve(cho_factor(curvature + damping * np.eye(len(gradient))), gradient)
+    except LinAlgError:  # too little damping for the precision: no step, so that it is raised
+        return np.zeros_like(gradient)
+
+
+def _single(values: Array) -> np.ndarray:
+    return values.astype(np.float32)
 
 
 def _layers(weights: Array, sizes: Sequence[int]) -> Layers:

@@ -10,6 +10,8 @@ from flowemg.learn.predictor import Predictor
 from flowemg.learn.radial import squared_distances
 from flowemg.learn.stored import Stored
 
+_MOST = 1000  # as the node allows: each neighbour costs a pass over the points
+
 
 def train_neighbours(x: Array, y: Array, *, neighbours: int) -> Learned:
     """Keep the rows and their values."""
@@ -25,7 +27,7 @@ class Neighbours(Predictor):
     def __init__(self, stored: Stored, inputs: int, outputs: int) -> None:
         self._points = stored.numbers("points", inputs, None)
         self._values = stored.numbers("values", self._points.shape[1], outputs)
-        self._count = int(stored.indices("neighbours", least=1, below=len(self._values) + 1))
+        self._count = int(stored.indices("neighbours", least=1, below=min(len(self._values), _MOST) + 1))
 
     def predict(self, x: Array) -> Array:
         return _mean_of_nearest(x, self._points, self._values, self._count)

@@ -41,7 +41,9 @@ def test_the_knee_angle_is_estimated_ahead(data):
 def contraction(gesture, rate, channels, seed):
     """Three muscles under an array, the last channel of several being dead; each gesture stresses one."""
     random = np.random.default_rng(seed)
-    muscles = lfilter([1], [1, -0.4], random.normal(size=(3 * rate, 3)), axis=0) * (1 + 3 * np.eye(3)[gesture])
+    muscles = lfilter([1], [1, -0.4], random.normal(size=(3 * rate, 3)), axis=0) * (
+        1 + 3 * np.eye(3)[gesture]
+    )
     reach = np.random.default_rng(0).uniform(0.7, 1.3, (3, channels)) * [[1], [2.5], [6]]
     data = 2048 + muscles @ reach + 0.1 * random.normal(size=(3 * rate, channels))
     data[:, max(channels - 1, 1) :] = 2048
