@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -40,34 +41,48 @@ class Sighting:
 
 
 class Lookout:
-    """Keeps a list of the streams on the network, in the background."""
+    """Keeps a list of the streams on the network, searching in the background while it is asked.
+
+    Each search lasts one round. One that went on would hold five of liblsl's 32 ports, and an outlet
+    that finds none free cannot be reached through a firewall or by `KnownPeers`.
+    """
 
     def __init__(self) -> None:
-        self._resolver = liblsl().ContinuousResolver(forget_after=2.5 * ROUND)
-        self._since = time.monotonic()
-        self._known: dict[str, Sighting] = {}
-
-    @property
-    def settled(self) -> bool:
+        self.settled = False
         """Whether every stream has had time to answer."""
-        return time.monotonic() - self._since > ROUND
+        self._resolver_type = liblsl().ContinuousResolver
+        self._known: dict[str, Sighting] = {}
+        self._search: threading.Thread | None = None
+        self.streams()
 
     def streams(self) -> list[Sighting]:
-        """Those that answered lately, by name. Returns at once."""
-        known = {}
-        for info in self._resolver.results():
-            uid = info.uid()
-            with contextlib.suppress(FlowemgError):  # one malformed stream must not hide the others
-                known[uid] = self._known.get(uid) or Sighting(Header.from_xml(info.as_xml()), uid, info)
-        self._known = known
-        return sorted(known.values(), key=lambda s: (s.header.name, s.header.source_id, s.uid))
+        """Those that answered the last search or this one, by name. Returns at once."""
+        if not (self._search and self._search.is_alive()):
+            self._search = threading.Thread(target=self._listen, name="flowemg lookout", daemon=False)
+            self._search.start()
+        return sorted(self._known.values(), key=lambda s: (s.header.name, s.header.source_id, s.uid))
+
+    def _listen(self) -> None:
+        resolver, deadline = self._resolver_type(), time.monotonic() + ROUND
+        heard: dict[str, Sighting] = {}
+        while time.monotonic() < deadline and threading.main_thread().is_alive():
+            time.sleep(ROUND / 10)
+            for info in resolver.results():
+                uid = info.uid()
+                with contextlib.suppress(FlowemgError):  # one malformed stream must not hide the others
+                    heard[uid] = self._known.get(uid) or Sighting(Header.from_xml(info.as_xml()), uid, info)
+            self._known = self._known | heard
+        self._known, self.settled = heard, True
 
 
 def list_streams(wait: float = 1.5 * ROUND) -> list[Sighting]:
     """Every stream that answers within `wait` seconds, with its channel labels."""
-    lookout = Lookout()
-    time.sleep(wait)
-    return [stream.describe() or stream for stream in lookout.streams()]
+    lookout, deadline = Lookout(), time.monotonic() + wait
+    found: dict[str, Sighting] = {}
+    while time.monotonic() < deadline:
+        time.sleep(ROUND / 10)
+        found |= {stream.uid: stream for stream in lookout.streams()}
+    return [stream.describe() or stream for stream in sorted(found.values(), key=lambda s: s.header.name)]
 
 
 class Query:

@@ -19,7 +19,7 @@ from flowemg.io.lsl.library import buffer_seconds, liblsl
 
 _PULL_VALUES = 2**15
 _QUIET = 0.5  # seconds of silence after which a new outlet is looked for
-_LOOK_AROUND = 2.0
+_LOOK_AROUND = 3.0
 
 
 class LslFeed:
@@ -140,7 +140,7 @@ class LslFeed:
         assert self._stream
         if self._stream.describe():
             return False
-        deadline = time.monotonic() + ROUND
+        deadline = time.monotonic() + 2 * ROUND
         while not self._others() and time.monotonic() < deadline:
             time.sleep(PATIENCE / 4)
         return bool(self._others())
