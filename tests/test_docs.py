@@ -12,7 +12,10 @@ from tests.commands import in_child
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUN = ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "graphs", "custom-nodes", "python", "control"))]
+RUN = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("tutorial", "graphs", "custom-nodes", "python", "control")),
+]
 NEEDS_A_PERSON = ("flowemg studio", "lsl:Amp")
 
 

@@ -23,4 +23,6 @@ def imported_packages(path):
 def test_a_package_imports_only_from_those_above_it(layer):
     files, allowed = list((ROOT / "flowemg" / layer).rglob("*.py")), LAYERS[: LAYERS.index(layer) + 1]
     assert files
-    assert [(path.name, name) for path in files for name in imported_packages(path) if name not in allowed] == []
+    assert [
+        (path.name, name) for path in files for name in imported_packages(path) if name not in allowed
+    ] == []

@@ -1,0 +1,27 @@
+"""The wheel works away from the checkout."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+from tests.conftest import ROOT
+
+
+def test_the_wheel_holds_every_file_and_runs_elsewhere(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        packed = set(wheel.namelist())
+    sources = [
+        path for path in (ROOT / "flowemg").rglob("*") if path.is_file() and "__pycache__" not in path.parts
+    ]
+    expected = {path.relative_to(ROOT).as_posix() for path in sources}
+    assert expected | {f"flowemg/graphs/{path.name}" for path in (ROOT / "graphs").glob("*.yaml")} <= packed
+
+    code = "import flowemg; print(flowemg.__file__, len(flowemg.load('envelope').run([1.0, 2.0], rate=1000)['envelope']))"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
+    assert printed.strip() == f"{tmp_path / 'site' / 'flowemg' / '__init__.py'} 2"
