@@ -85,7 +85,7 @@ def _many_files(folder: Path) -> Iterator[Row]:
 
     def run(pattern: str, count: int) -> tuple[float, float]:
         output = folder / f"out{count}"
-        spent = cost("-m", "flowemg", "run", "ar", folder / pattern, "-o", output)
+        spent = cost("-m", "flowemg", "run", "envelope", folder / pattern, "-o", output)
         assert (output / "summary.csv").read_text(encoding="utf-8").count(",ok,") == count
         return spent
 

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from flowemg.study.report import Preview
     from flowemg.study.running import RunOptions
 
-_NODES = {"emg": {"type": "source"}, "checks": {"type": "quality"}, "quality": {"type": "sink"}}
+_GRAPH = {
+    "flowemg": 1,
+    "nodes": {"emg": {"type": "source"}, "checks": {"type": "quality"}, "quality": {"type": "sink"}},
+}
 
 
 def quality(
@@ -27,14 +30,13 @@ def quality(
     from flowemg.graph.graph import open_graph
     from flowemg.study.inputs import Reading, find_items
     from flowemg.study.report import Preview
-    from flowemg.study.report.quality import RAW, QualityReport
+    from flowemg.study.report.quality import QualityReport
     from flowemg.study.running import RunOptions
     from flowemg.study.verdicts import by_channel
 
     if not inputs:
         raise FlowemgError("there is nothing to check.", fix="Name a file or a pattern: flowemg quality FILE")
-    raw = {RAW: {"type": "sink", "input": "emg"}} if report else {}
-    graph = open_graph({"flowemg": 1, "nodes": _NODES | raw}, {}, [])
+    graph = open_graph(_GRAPH, {}, [])
     chosen = RunOptions(Reading(rate, channels), duration=options.parse_duration(duration))
     options.check_report(report, force)
     results, page = [], QualityReport()

@@ -36,7 +36,8 @@ class Sheet:
 
     def numbers(self, column: str) -> list[float | None]:
         """NaN for a blank and None for text. A unit that every cell of the column has is dropped."""
-        cells, read = self.columns[column], Punctuation(decimal=self.decimal).number
+        cells = [cell.replace("\uff0e", ".") for cell in self.columns[column]]  # float() knows wide digits
+        read = Punctuation(decimal=self.decimal).number
         units = {
             match[1] if (match := _UNIT.search(cell)) else "" for cell in cells if re.search(r"\d", cell)
         }
@@ -126,26 +127,16 @@ def _names(cells: Iterable[str]) -> int:
 
 
 def _tabulated(address: str, lines: list[_Line]) -> Sheet:
-    extents = collections.Counter(extent(cells) for _, cells in lines)
-    usual = max(extents, key=lambda width: (extents[width], width), default=0)
-    width = max(extents, default=0)
-    start = next(
-        (i for i, (_, cells) in enumerate(lines) if extent(cells) >= usual and not _is_remark(cells, width)),
-        len(lines),
-    )
+    start = _header_position([cells for _, cells in lines])
     if len(lines) - start < 2:
         raise FlowemgError("it has no rows below a header.", place=address, fix="Give a row for each person.")
-    (_, header), body = lines[start], []
-    left_out = [number for number, _ in lines[:start]]
-    if _is_data(header, [cells for _, cells in lines[start + 1 :]]):
+    header, below = lines[start][1], [cells for _, cells in lines[start + 1 :]]
+    if _is_data(header, below):
         raise FlowemgError("it has no header.", place=address, fix="Add a first line that names the columns.")
-    for number, cells in lines[start + 1 :]:
-        alone = extent(cells) == 1 < usual and _names(cells[:1])
-        if (
-            cells == header
-            or alone
-            or (_FOOTER.fullmatch(next(filter(None, cells))) and _is_last(number, lines))
-        ):
+    left_out, body = [number for number, _ in lines[:start]], []
+    for index, (number, cells) in enumerate(lines[start + 1 :]):
+        alone = extent(cells) == 1 < extent(header) and _names(cells[:1])
+        if cells == header or alone or _is_units(index, below) or _is_total(index, below):
             left_out.append(number)
         elif extent(cells) > len(header):
             fix = "If a comma is both the separator and the decimal mark, save it with semicolons."
@@ -154,15 +145,40 @@ def _tabulated(address: str, lines: list[_Line]) -> Sheet:
             )
         else:
             body.append((number, cells + [""] * len(header)))
-    columns: dict[str, list[str]] = {}
-    for index, name in enumerate(header):
+    sheet = Sheet(address, {}, [f"{address}:{number}" for number, _ in body])
+    if left_out:
+        sheet.notes.append(f"{address}: these lines are not data, and were left out: {listing(left_out)}.")
+    for index, text in enumerate(header):
+        name = " ".join(text.split()) or f"column {index + 1}"
         if any(cells := [row[index] for _, row in body]):
-            name = " ".join(name.split()) or f"column {index + 1}"
-            columns[f"{name} ({index + 1})" if name in columns else name] = cells
-    notes = [f"{address}: these lines are not data, and were left out: {listing(left_out)}."] * bool(left_out)
-    sheet = Sheet(address, columns, [f"{address}:{number}" for number, _ in body], notes=notes)
+            sheet.columns[f"{name} ({index + 1})" if name in sheet.columns else name] = cells
+        elif text:
+            sheet.notes.append(f"{address}: the column '{name}' is empty.")
     _find_decimal(sheet)
     return sheet
+
+
+def _header_position(rows: list[list[str]]) -> int:
+    """The first row that is as wide as most, below any title, comments and headings over several columns."""
+    extents = collections.Counter(map(extent, rows))
+    usual, widest = (
+        max(extents, key=lambda width: (extents[width], width), default=0),
+        max(extents, default=0),
+    )
+    wide = (
+        i for i, cells in enumerate(rows[:-1]) if extent(cells) >= usual and not _is_remark(cells, widest)
+    )
+    if (start := next(wide, len(rows))) == len(rows):
+        return start
+    if start and _is_header(rows[start - 1]) and not _is_header(rows[start]):
+        return start - 1  # a header with fewer cells than its rows is a fault, and not a title
+    return start + (
+        not all(rows[start][1:usual]) and all(rows[start + 1][:usual]) and _is_header(rows[start + 1])
+    )
+
+
+def _is_header(cells: list[str]) -> bool:
+    return _names(cells) == sum(map(bool, cells)) > 1
 
 
 def _is_data(first: list[str], below: list[list[str]]) -> bool:
@@ -176,11 +192,19 @@ def _is_remark(cells: list[str], width: int) -> bool:
     return (is_comment(cells[0]) and extent(cells) < width) or extent(cells) == 1 < width
 
 
-def _is_last(number: int, lines: list[_Line]) -> bool:
-    """Whether a line is among the closing ones, and the only one of its name: a condition may be called 'mean'."""
-    names = [next(filter(None, cells)) for _, cells in lines]
-    closing = [n for n, _ in lines[-5:]]
-    return number in closing and names.count(names[closing.index(number) - len(closing)]) == 1
+def _is_units(index: int, rows: list[list[str]]) -> bool:
+    """Whether the first row has no digit, and has text above the next one's numbers."""
+    if index or len(rows) < 2 or re.search(r"\d", "".join(rows[0])):
+        return False
+    numbered = [cell for cell, under in zip(*rows[:2], strict=False) if under and not _names([under])]
+    return bool(_names(numbered))
+
+
+def _is_total(index: int, rows: list[list[str]]) -> bool:
+    """Whether a row is a closing one such as `Mean`, and the only one so named: a condition may be called that."""
+    if index < len(rows) - 5 or not _FOOTER.fullmatch(name := next(filter(None, rows[index]))):
+        return False
+    return sum(name in cells for cells in rows) == 1
 
 
 def _find_decimal(sheet: Sheet) -> None:

@@ -115,7 +115,7 @@ class Group:
         return scorer.metrics()
 
     def _test(self, bench: Workbench, graph: Graph, fold: splits.Fold, scorer: Scorer) -> None:
-        learned = train(bench, fold.train) if _must_train(graph) else graph._knowledge
+        learned = train(bench, fold.train) if must_train(graph) else graph._knowledge
         wire = Wire(self._plan(bench, graph)[1])
         for portion in fold.test:
             trial = portion.trial
@@ -131,7 +131,7 @@ def split_for(design: Design, graph: Graph, plan: Plan, sink: str, repeat: int =
     """The split that was asked for, or else the one that suits the graph."""
     if isinstance(design.split, splits.AtRandom):
         return dataclasses.replace(design.split, seed=repeat)
-    if design.split is None and _must_train(graph):
+    if design.split is None and must_train(graph):
         return splits.ByRepetition(5) if plan.sinks[sink].kind == "decisions" else splits.LastPart(0.4)
     return design.split or splits.NoSplit()
 
@@ -143,7 +143,8 @@ def scalars(metrics: Metrics) -> dict[str, float]:
     }
 
 
-def _must_train(graph: Graph) -> bool:
+def must_train(graph: Graph) -> bool:
+    """Whether a node has yet to learn from training data."""
     return any(name not in graph._knowledge.learned for name in graph._definition.learners("training"))
 
 
@@ -152,7 +153,7 @@ def _reseeded(graph: Graph, repeat: int) -> Graph:
         name: graph._definition.parts[name].node for name in graph._definition.learners("training")
     }
     seeds = {f"{name}.seed": node.seed + repeat for name, node in nodes.items() if hasattr(node, "seed")}
-    return graph._changed(seeds) if repeat and seeds and _must_train(graph) else graph
+    return graph._changed(seeds) if repeat and seeds and must_train(graph) else graph
 
 
 def _before_differences(graphs: Sequence[Graph]) -> set[Wire]:
@@ -169,7 +170,7 @@ def _before_differences(graphs: Sequence[Graph]) -> set[Wire]:
 
 def _notes(graph: Graph, plan: Plan, sink: str, split: splits.Split) -> list[str]:
     notes = [f"Sink '{sink}': {split}."]
-    if not (_must_train(graph) or isinstance(split, splits.NoSplit)):
+    if not (must_train(graph) or isinstance(split, splits.NoSplit)):
         notes.append("The graph is scored as it is, with no training.")
     if offline := [name for name in plan.definition.upstream([sink]) if plan.steps[name].future]:
         notes.append(f"Optimistic: {listing(offline)} looked at whole recordings, which a live run cannot.")

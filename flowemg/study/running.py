@@ -56,7 +56,9 @@ def run_item(
             trial.feeds = {name: _cut(feed, options.duration) for name, feed in trial.feeds.items()}
         stream = graph._start(trial)
         results.open(stream._plan.sinks)
-        results.destinations += preview.open(stream._plan) if preview else []
+        if preview:
+            results.destinations += preview.open(stream._plan)
+            preview.watch(trial)
         name, feed = next(iter(trial.feeds.items()))
 
         def hand_on(outputs: dict[str, Any]) -> None:

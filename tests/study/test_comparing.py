@@ -25,6 +25,7 @@ FORMS = {
     "unicode text": WIDE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "pandas' index": pd.DataFrame({"own": OWN, "bought": BOUGHT}).to_csv().encode(),
     "units": (LONG[:19] + LONG[19:].replace("\n", " dB\n")).encode(),
+    "headings and units": ("who,,result\n" + LONG.replace("snr\n", "snr\n,,dB\n")).encode(),
     "a mean below": (LONG + ",,\nMean,,47.3\n").encode(),
 }
 

@@ -51,14 +51,14 @@ def test_a_run_needs_no_folder_and_its_page_keeps_users_text_as_text(cli):
     assert cli("run", graph, "a&b.csv", "--report", "r.html").out == "r.html\n"
     page = Read()
     assert sorted(path.name for path in Path().iterdir()) == ["a&b.csv", graph, "r.html"]
-    assert [image[:4] for image in page.images] == [PNG]
+    assert [image[:4] for image in page.images] == [PNG, PNG]
     assert "svg" in page.tags
     for text in (
         "<script>x</script>",
         "<img src=x",
         sha256("a&b.csv"),
         "10 NaN",
-        "Warnings (1)",
+        "NaN or infinite",
         "30 to 400 Hz",
     ):
         assert text in page.text

@@ -41,6 +41,13 @@ def scaled(name: str, values: Sequence[float | None]) -> tuple[str, np.ndarray]:
     return label, factor * np.array(values, float)
 
 
+def band(name: str, mean: Any, sd: Any) -> np.ndarray:
+    """The scaled mean less and plus the sd, kept within what the metric can be."""
+    least = -np.inf if name in ("correlation", "r2", "delay") else 0
+    most = np.inf if name in ("nrmse", "delay", "false_alarms_per_minute") else _AXES[name][1]
+    return np.clip([mean - sd, mean + sd], least, most)
+
+
 def draw_scores(result: Mapping[str, Any]) -> Figure:
     """One figure of a result of `evaluate`."""
     rows, pooled = _spread_rows(result["groups"]), result.get("pooled")
@@ -123,7 +130,7 @@ def _spread(
         axes.plot(values, range(len(rows)), "o", color=style.colour(0), ms=4.5)
         if len(known := values[np.isfinite(values)]) > 1:
             mean, sd = known.mean(), known.std(ddof=1)
-            axes.axvspan(mean - sd, mean + sd, color=style.colour(0), alpha=0.12, linewidth=0)
+            axes.axvspan(*band(name, mean, sd), color=style.colour(0), alpha=0.12, linewidth=0)
             axes.axvline(mean, color=style.colour(0), linewidth=1)
             _title(axes, f"Mean {mean:.3g}, sd {sd:.2g}")
         else:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowemg.io.plots import style
-from flowemg.io.plots.scores import scaled
+from flowemg.io.plots.scores import band, scaled
 from flowemg.learn.metrics import headline_name
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def draw_sweep(settings: Sequence[Mapping[str, str]], results: Sequence[Mapping[
     along = max(numeric, key=lambda name: len(values[name]), default="")
     if curves := bool(along) and len(settings) <= _MOST_CURVES * len(values[along]):
         figure, ((axes,),) = style.panels(1, height=3.2)
-        _curves(axes, settings, along, means, sds)
+        _curves(axes, settings, along, means, band(metric, means, sds))
         axes.set_ylabel(label)
     else:
         order = np.argsort(means[: len(settings)] * (1 if metric == "nrmse" else -1), kind="stable")[
@@ -69,7 +69,7 @@ def _numbers(texts: Sequence[str]) -> tuple[np.ndarray, str] | None:
 
 
 def _curves(
-    axes: Axes, settings: Sequence[Mapping[str, str]], along: str, means: np.ndarray, sds: np.ndarray
+    axes: Axes, settings: Sequence[Mapping[str, str]], along: str, means: np.ndarray, bands: np.ndarray
 ) -> None:
     numbers = _numbers([setting[along] for setting in settings])
     assert numbers
@@ -80,7 +80,7 @@ def _curves(
         members.setdefault(name, []).append(index)
     lines = []
     for number, own in enumerate(members.values()):
-        look, low, high = style.line_style(number), means[own] - sds[own], means[own] + sds[own]
+        look, (low, high) = style.line_style(number), bands[:, own]
         axes.fill_between(
             x[own], low, high, color=look["color"], alpha=0.2 / len(members) ** 0.7, linewidth=0
         )

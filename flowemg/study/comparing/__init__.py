@@ -37,6 +37,8 @@ def compare(
     if people:
         matched = {name: np.array([own[one] for one in people]) for name, own in found.values.items()}
         tests = statistics.compare_paired(matched) + tests
+    if not tests:
+        found.notes.append("There is one condition, so nothing was tested. Add a table, or --between.")
     if any(np.isnan(test["p"]) for test in tests):
         found.notes.append("A test has no p where the values, or their differences, do not vary.")
     return plain(

@@ -9,7 +9,7 @@ from flowemg.graph.graph import Graph
 from flowemg.graph.plan import Plan
 from flowemg.graph.workbench import Workbench
 from flowemg.study.inputs import Item, Reading, open_trials
-from flowemg.study.provenance import plain
+from flowemg.study.provenance import fingerprint, plain
 from flowemg.study.report.diagram import diagram
 from flowemg.study.report.page import Page
 
@@ -33,7 +33,8 @@ def add_closing(
     section.note("Written from the graph and the recordings. Add the participants, electrodes and amplifier.")
 
     section = page.section("Graph", closing=True).markup(diagram(plan, swept))
-    section.note("Beside each node is its output: rate, columns, unit, and delay so far. Yellow nodes learn.")
+    yellow = " Yellow nodes learn." * any(step.node.learns_from() for step in plan.steps.values())
+    section.note(f"Beside each node is its output: rate, columns, unit, and delay so far.{yellow}")
     section.folded(
         "Every parameter, as a graph file", json.dumps(plain(record["graph"]), indent=1, ensure_ascii=False)
     )
@@ -44,8 +45,10 @@ def add_closing(
     files = list(
         dict.fromkeys((entry["input"], entry["sha256"] or "not a file") for entry in record["inputs"])
     )
+    joint = fingerprint([entry["sha256"] or entry["input"] for entry in record["inputs"]])
+    facts["Inputs"] = f"{len(files):,}, with the joint fingerprint {joint[:16]}"
     section = page.section("Provenance", closing=True).facts(facts)
-    section.long_table(f"{len(files):,} inputs and their hashes", ["input", "SHA-256"], files)
+    section.long_table("Each input and its hash", ["input", "SHA-256"], files)
 
 
 def plan_for(graph: Graph, item: Item, reading: Reading) -> Plan:

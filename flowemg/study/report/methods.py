@@ -11,6 +11,18 @@ from flowemg.study import splits
 from flowemg.study.design import Design
 from flowemg.study.tables import setting_text
 
+_NOUNS = (
+    "subject",
+    "participant",
+    "patient",
+    "session",
+    "day",
+    "task",
+    "trial",
+    "take",
+    "cycle",
+    "repetition",
+)
 _MEASURES = {
     "accuracy": "Accuracy was the share of test windows that were classified correctly.",
     "nrmse": "Estimates were scored by their RMSE over the range of the target, and by Pearson's correlation.",
@@ -35,7 +47,9 @@ def recordings(records: Sequence[Mapping[str, Any]]) -> str:
     lengths = [source["samples"] / source["rate"] for source in firsts if source["samples"] is not None]
     length = f" of {_range([float(f'{s:.4g}') for s in lengths])} s" if len(lengths) == count else ""
     values = {name: {record["fields"].get(name) for record in records} for name in records[0]["fields"]}
-    kinds = ", ".join(f"{len(own)} {_plural(name)}" for name, own in values.items() if len(own) > 1)
+    kinds = ", ".join(
+        _counted(len(own), name) for name, own in values.items() if len(own) > 1 and name != "split"
+    )
     simulated = all(entry["input"].startswith("sim:") for record in records for entry in record["inputs"])
     what = f"{'one' if count == 1 else f'{count:,}'} {'simulated ' * simulated}recording{'s' * (count > 1)}"
     return (
@@ -59,19 +73,22 @@ def steps(plan: Plan, sinks: Iterable[str]) -> str:
     return " ".join(sentences)
 
 
-def validation(design: Design, split: splits.Split, result: Mapping[str, Any]) -> str:
-    """How training and test data were divided, and what was measured."""
+def validation(design: Design, split: splits.Split, result: Mapping[str, Any], *, trained: bool) -> str:
+    """How the data were divided, and what was measured. `trained` says whether the evaluation did any training."""
     groups, by = result["groups"], _joined(design.by)
-    trained = not isinstance(split, splits.NoSplit)
-    sentences = [
-        f"A separate model was trained for each {by}." * bool(by and trained),
-        _split(split, _range([group["folds"] for group in groups])),
-        f"Training was repeated {design.repeats} times with different seeds, and the scores averaged."
-        * (design.repeats > 1),
-        _MEASURES[headline_name(result["mean"])],
-        f"Scores are given as the mean and standard deviation of the {len(groups)} groups by {by}."
-        * (len(groups) > 1),
-    ]
+    if trained:
+        sentences = [
+            f"A separate model was trained for each {by}." * bool(by),
+            _split(split, _range([group["folds"] for group in groups])),
+            f"Training was repeated {design.repeats} times with different seeds, and the scores averaged."
+            * (design.repeats > 1),
+        ]
+    else:
+        sentences = [f"No training was done in this evaluation, which tested {_tested(split)}."]
+    sentences.append(_MEASURES[headline_name(result["mean"])])
+    if len(groups) > 1:
+        across = _counted(len(groups), by) if len(design.by) == 1 else f"{len(groups)} combinations of {by}"
+        sentences.append(f"Scores are given as the mean and standard deviation across the {across}.")
     return " ".join(filter(None, sentences))
 
 
@@ -111,7 +128,18 @@ def _split(split: splits.Split, folds: str) -> str:
                 f"A random {100 * share:g} % of the windows was held out for testing; "
                 "since neighbouring windows were used for training, the scores are optimistic."
             )
-    return "Every recording was tested, and none was used for training."
+    return ""
+
+
+def _tested(split: splits.Split) -> str:
+    match split:
+        case splits.ByValue(field, values):
+            return f"the recordings whose {field} was {_joined(values, 'or')}"
+        case splits.LastPart(share):
+            return f"the last {100 * share:g} % of each recording"
+        case splits.AtRandom(share):
+            return f"a random {100 * share:g} % of the windows"
+    return "every recording"
 
 
 def _range(values: Sequence[float]) -> str:
@@ -122,8 +150,10 @@ def _joined(words: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def _plural(word: str) -> str:
-    return f"{word}es" if word.endswith(("s", "x", "ch", "sh")) else f"{word}s"
+def _counted(count: int, field: str) -> str:
+    if field == "label":
+        return f"{count} classes"
+    return f"{count} {field}s" if field in _NOUNS else f"{count} values of {field}"
 
 
 def _lowered(sentence: str) -> str:

@@ -85,25 +85,24 @@ class Section:
         self.markup(f"<ul>{''.join(f'<li>{escaped(text)}</li>' for text in texts[:MOST_ROWS])}</ul>")
         return self._shortened(len(texts), MOST_ROWS, "items")
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]], total: int = 0) -> Self:
+    def table(
+        self, header: Sequence[str], rows: Sequence[Sequence[object]], total: int = 0, most: int = MOST_ROWS
+    ) -> Self:
         """As much of a table as a page can show. `total` counts its rows, if `rows` is only the start."""
-        cells = [[escaped(cell) for cell in row[:MOST_COLUMNS]] for row in rows[:MOST_ROWS]]
-        names = [escaped(name) for name in header[:MOST_COLUMNS]]
+        cells = [[escaped(cell) for cell in row[:MOST_COLUMNS]] for row in rows[:most]]
+        names = [re.sub(r"[._]", r"\g<0><wbr>", escaped(name)) for name in header[:MOST_COLUMNS]]
         numeric = [all(_NUMBER.fullmatch(row[index]) for row in cells) for index in range(len(names))]
         head, body = _row("th", names, numeric), "\n".join(_row("td", row, numeric) for row in cells)
         self.markup(f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>')
-        self._shortened(total or len(rows), MOST_ROWS, "rows")
+        self._shortened(total or len(rows), most, "rows")
         return self._shortened(len(header), MOST_COLUMNS, "columns")
 
     def long_table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> Self:
-        """A table that is folded under its title, unless it is short."""
+        """A whole table, which is folded under its title unless it is short."""
         if len(rows) <= _MOST_UNFOLDED:
             return self.table(header, rows)
-        return (
-            self.markup(f"<details><summary>{escaped(title)}</summary>")
-            .table(header, rows)
-            .markup("</details>")
-        )
+        self.markup(f"<details><summary>{escaped(title)}</summary>")
+        return self.table(header, rows, most=len(rows)).markup("</details>")
 
     def figure(self, figure: "Figure", description: str) -> Self:
         """A matplotlib figure. The description is for those who cannot see it."""
@@ -155,7 +154,15 @@ class Page:
 def _row(tag: str, cells: Sequence[str], numeric: Sequence[bool]) -> str:
     def opening(cell: str, number: bool) -> str:
         verdict = cell.partition(":")[0]
-        kind = "number" if number else verdict if verdict in _MARKED else "long" if len(cell) > 30 else ""
+        kind = (
+            "number"
+            if number
+            else verdict
+            if verdict in _MARKED
+            else "long"
+            if tag == "td" and len(cell) > 24
+            else ""
+        )
         return f'<{tag} class="{kind}">' if kind else f"<{tag}>"
 
     return f"<tr>{''.join(f'{opening(c, n)}{c}</{tag}>' for c, n in zip(cells, numeric, strict=True))}</tr>"

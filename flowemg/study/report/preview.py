@@ -1,31 +1,61 @@
-"""Keeping enough of each sink, in bounded memory, to show it in a report."""
+"""Keeping enough of each source and sink, in bounded memory, to show it in a report."""
 
+import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from flowemg.core.recording import Output
+from flowemg.core.signal import signal_of
 from flowemg.core.spec import Spec
 from flowemg.core.table import Table
 from flowemg.graph.plan import Plan
+from flowemg.graph.trial import Feed, Trial
+from flowemg.io.contents import Chunk
 from flowemg.io.destination import Destination
 from flowemg.io.plots.figures import Sketch, is_text
 from flowemg.study.report.page import MOST_ROWS, Section
 
 
 class Preview:
-    """Give `open` to a run; afterwards, `plan` and `sinks` are what it ran and what came out."""
+    """Give it to a run; afterwards it has the `plan` that ran, what went in and what came out."""
 
     def __init__(self) -> None:
         self.plan: Plan | None = None
-        self.sinks: dict[str, SinkPreview] = {}
+        self.sources: dict[str, WirePreview] = {}
+        self.sinks: dict[str, WirePreview] = {}
 
     def open(self, plan: Plan) -> list[tuple[str, Destination]]:
-        """One more destination for each sink."""
-        self.plan, self.sinks = plan, {name: SinkPreview(spec) for name, spec in plan.sinks.items()}
+        """One more destination for each sink; only for the first, where several read the same wire."""
+        first = {plan.steps[name].part.inputs[0]: name for name in reversed(plan.sinks)}
+        self.plan = plan
+        self.sinks = {name: WirePreview(spec) for name, spec in plan.sinks.items() if name in first.values()}
         return list(self.sinks.items())
 
+    def watch(self, trial: Trial) -> None:
+        """Also keep the samples of a recording as it is played."""
+        trial.feeds = {name: self._watched(name, feed) for name, feed in trial.feeds.items()}
 
-class SinkPreview:
-    """A plot of all that a sink receives; of a table, also its first rows."""
+    def _watched(self, name: str, feed: Feed) -> Feed:
+        spec = feed.offer.spec
+
+        def chunks() -> Iterator[Chunk]:
+            self.sources[name] = kept = WirePreview(spec)
+            done, origin = 0, None
+            for chunk in feed.chunks():
+                times = np.arange(done, done := done + len(chunk.data)) / spec.rate
+                if chunk.stamps is not None and len(times):
+                    origin = chunk.stamps[0] if origin is None else origin
+                    times = chunk.stamps - origin
+                kept.write(signal_of(spec, np.where(np.isfinite(chunk.data), chunk.data, np.nan), times))
+                yield chunk
+
+        return dataclasses.replace(feed, chunks=chunks)
+
+
+class WirePreview:
+    """A plot of all that passes over a wire; of a table, also its first rows."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._count = spec, 0

@@ -11,8 +11,6 @@ from flowemg.study.report.preview import Preview
 from flowemg.study.report.runs import pooled, source_facts
 from flowemg.study.verdicts import HEADER, cells, concerns
 
-RAW = "signal"
-"""The sink with the samples as they were read."""
 MOST_PLOTTED = 12
 
 
@@ -33,14 +31,14 @@ class QualityReport:
         """`channels` has each channel's verdict and checks, and `record` is that of the run that made them."""
         self._records[name], self._plan = record, preview.plan
         self._verdicts[name] = [channel["verdict"] for channel in channels]
-        (source,) = record["sources"].values()
+        ((node, source),) = record["sources"].items()
         self._details.heading(name).facts(source_facts(source)).table(
             HEADER, [cells(own) for own in channels]
         )
         if found := concerns(channels):
             self._details.items(found)
         if len(self._records) <= MOST_PLOTTED:
-            preview.sinks[RAW].show(self._details, name)
+            preview.sources[node].show(self._details, name)
 
     def finish(self) -> Page:
         """The page, once every recording has been added."""

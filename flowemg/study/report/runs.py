@@ -1,13 +1,14 @@
 """The reports of `run`: on one recording, live, and on a batch."""
 
-import math
-import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flowemg.core.errors import listing
 from flowemg.graph.graph import Graph
+from flowemg.io.plots.summaries import MOST_KINDS, draw_summary
 from flowemg.study.batch import SUMMARY, folder_names
 from flowemg.study.inputs import Item, Reading
 from flowemg.study.provenance import read_json
@@ -16,7 +17,7 @@ from flowemg.study.report.closing import add_closing, new_page, plan_for
 from flowemg.study.report.page import Page, Section
 from flowemg.study.report.preview import Preview
 from flowemg.study.results import RECORD
-from flowemg.study.tables import merged
+from flowemg.study.tables import merged, table_of
 
 _BAD_VALUES = {"nan": "NaN", "flat": "flat", "clipped": "clipped"}
 _KEPT = ("inputs", "fields", "sources", "warnings", "summary")
@@ -30,6 +31,8 @@ def run_page(graph: Graph, record: Mapping[str, Any], preview: Preview) -> Page:
     for name, source in record["sources"].items():
         address = next(entry["input"] for entry in record["inputs"] if entry["source"] == name)
         section.facts({name: address, **record["fields"], **source_facts(source)})
+        if name in preview.sources:
+            preview.sources[name].show(section, name)
     if "latency" in record:
         _add_live(page.section("Timing and faults"), record)
     section = page.section("Outputs")
@@ -59,7 +62,7 @@ def batch_page(
         for own in records.values()
         for row in own["summary"]
     ]
-    _add_summary(section, rows)
+    _add_summary(section, rows, list(next(iter(records.values()))["fields"]), plot=len(rows) == len(records))
     section.note(
         f"The whole table is {folder / SUMMARY}, and each input's outputs are in a folder beside it."
     )
@@ -96,23 +99,30 @@ def _add_live(section: Section, record: Mapping[str, Any]) -> None:
     }
     section.headline(delays | {"rows dropped": f"{sum(record['dropped_rows'].values()):,}"})
     if faults := record["faults"]:
-        section.table(list(faults[0]), [list(fault.values()) for fault in faults])
+        rows = [[fault[key] for key in ("time", "kind", "place", "message")] for fault in faults]
+        section.table(["time (s)", "fault", "where", "what happened"], rows)
     else:
         section.text("There were no faults.")
 
 
-def _add_summary(section: Section, rows: Sequence[Mapping[str, Any]]) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    spread = []
-    for name in names:
-        values = [
-            float(v) for row in rows if isinstance(v := row.get(name), int | float) and math.isfinite(v)
+def _add_summary(
+    section: Section, rows: Sequence[Mapping[str, Any]], fields: list[str], *, plot: bool
+) -> None:
+    table = table_of(rows).columns
+    numbers = {
+        name: own for name, own in table.items() if own.dtype.kind in "if" and np.isfinite(own).sum() > 1
+    }
+    if numbers and plot:
+        counts = {field: count for field in fields if 1 < (count := len(set(table[field]))) <= MOST_KINDS}
+        field = min(counts, key=counts.__getitem__, default="")
+        figure = draw_summary(numbers, field, table[field].tolist() if field else [])
+        section.figure(figure, "A plot of the summary")
+    if numbers:
+        known = {name: own[np.isfinite(own)].astype(float) for name, own in numbers.items()}
+        spread = [
+            [n, len(x), x.mean(), x.std(ddof=1), x.min(), np.median(x), x.max()] for n, x in known.items()
         ]
-        if len(values) > 1:
-            measures = (statistics.fmean, statistics.stdev, min, statistics.median, max)
-            spread.append([name, len(values), *(measure(values) for measure in measures)])
-    if spread:
         section.heading("Over all rows").table(
             ["column", "rows", "mean", "sd", "least", "median", "most"], spread
         )
-    section.heading("Summary").table(names, [[row.get(name) for name in names] for row in rows])
+    section.heading("Summary").table(list(table), [[row.get(name) for name in table] for row in rows])

@@ -6,7 +6,7 @@ from typing import Any
 from flowemg.graph.graph import Graph
 from flowemg.study import score_tables
 from flowemg.study.evaluation import Study
-from flowemg.study.group import split_for
+from flowemg.study.group import must_train, split_for
 from flowemg.study.inputs import Item, open_trials
 from flowemg.study.report import methods
 from flowemg.study.report.closing import add_closing, new_page, plan_for
@@ -40,10 +40,11 @@ def scores_page(study: Study, scores: Scores, warnings: Sequence[str] = ()) -> P
     graph = study.graph._changed(described["params"]) if swept else study.graph
     plan = plan_for(graph, study.items[0], study.design.reading)
     sink = scored_sink(plan, study.design.sink)
+    split = split_for(study.design, graph, plan, sink)
     text = methods.paragraph(
         methods.recordings([_recording(study, item) for item in study.items]),
         methods.steps(plan, [sink]),
-        methods.validation(study.design, split_for(study.design, graph, plan, sink), described),
+        methods.validation(study.design, split, described, trained=must_train(graph)),
         methods.grid(results) if swept else "",
     )
     varied = _varied(study.graph, results) if swept else frozenset()
