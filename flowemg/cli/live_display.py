@@ -176,5 +176,5 @@ def _latest_text(status: "Status") -> str:
             sure = output.data[-1, -1]
             texts.insert(0, f"{output.labels[-1] or '?':<6}" + f" {sure:4.0%}" * (not math.isnan(sure)))
         elif isinstance(output, Signal) and output.spec.width <= 3 and output.spec.content != "samples":
-            texts.append(f"{name} {' '.join(f'{value:.3g}' for value in output.data[-1])}")
+            texts.append(f"{name} {' '.join(f'{value:.4g}' for value in output.data[-1])}")
     return ", ".join(texts[:2])

@@ -15,6 +15,7 @@ _EVERY = 0.5
 _REMIND = 10.0  # seconds before a fault that goes on is mentioned again
 _RATE_TOLERANCE = 0.02
 _RATE_AFTER = 5.0
+_JITTER = 0.15  # seconds by which one late packet can shift the first stamp or the latest
 _OTHER_CLOCK = 60.0
 _WORDS = {
     "nan": "are NaN.",
@@ -92,7 +93,8 @@ class Health:
     def _check_rate(self, name: str, intake: SignalIntake, last: bool) -> None:
         measured, stated = self.measured_rate(name), intake.spec.rate
         sure = intake.next > stated * (1.0 if last else _RATE_AFTER)
-        if sure and measured and abs(measured / stated - 1) > _RATE_TOLERANCE and self._once(name, "rate"):
+        error = abs(measured / stated - 1) if measured and sure else 0.0
+        if error > _RATE_TOLERANCE and error * intake.next / stated > _JITTER and self._once(name, "rate"):
             message = f"samples come at {measured:.4g} Hz, but the stated rate is {stated:g} Hz."
             self._links[name].notify("rate", f"{message} Filters and windows go by the stated one.")
 
