@@ -32,7 +32,7 @@ _UPSTREAM: dict[str, list[dict[str, Any]]] = {
 
 
 def check_node(
-    node: str | type[Node] | Callable[..., Any],
+    node: str | type[Node] | Node | Callable[..., Any],
     params: Mapping[str, Any] | None = None,
     *,
     after: Sequence[Mapping[str, Any]] | None = None,
@@ -41,7 +41,7 @@ def check_node(
 ) -> None:
     """Raise `AssertionError` if a node, or a feature, breaks the contract.
 
-    `node` is a type name, a `Node` class, or a function marked `@flowemg.node` or `@flowemg.feature`.
+    `node` is a type name, a `Node` class or instance, or a function marked `@flowemg.node` or `@flowemg.feature`.
     `params` default to the class's `example`. It is fed bursts of noise, through the nodes in `after` or
     else through what its kind of input needs, and is trained first if it learns. Its output must:
 
@@ -79,12 +79,16 @@ def _graph_around(
     node: Any, params: Mapping[str, Any] | None, after: Sequence[Mapping[str, Any]] | None
 ) -> Graph:
     registry = Registry()
+    if isinstance(node, Node):
+        node, params = type(node), dump_parameters(node) | dict(params or {})
     node_type: Any = registry.find(node) if isinstance(node, str) else getattr(node, "node_type", node)
     if not hasattr(node_type, "type_name"):
         name = node if isinstance(node, str) else node.__name__
         assert callable(node) or name in registry.features, f"there is no node type or feature '{name}'"
         registry.features[name] = registry.features[name] if isinstance(node, str) else node
         node_type, params = registry.built_in["features"], {"use": [name]}
+    if node_type is registry.built_in["source"]:  # every graph here has one; a sink shows what it gives
+        node_type, params = registry.built_in["sink"], {}
     registry.types["checked"] = node_type
     params = node_type.example if params is None else params
     dumped = dump_parameters(node_type(**params))

@@ -1,12 +1,15 @@
 """`flowemg nodes`."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from flowemg.cli import options, terminal
 from flowemg.core.errors import FlowemgError, did_you_mean, warn
+
+if TYPE_CHECKING:
+    from flowemg.graph.registry import Registry
 
 
 def nodes(
@@ -29,7 +32,7 @@ def nodes(
         terminal.print_json(reference.graph_schema(registry))
     elif name:
         if not (node := registry.find(name)):
-            raise FlowemgError(f"there is no node type '{name}'.", fix=did_you_mean(name, registry.types))
+            raise _not_a_type(name, registry)
         terminal.print_json(reference.facts(node)) if as_json else _show(reference.page(node))
     elif markdown:
         print(reference.manual(registry), end="")
@@ -43,6 +46,20 @@ def nodes(
             (f"{name} (feature)", reference.summary(feature)) for name, feature in registry.features.items()
         ]
         terminal.print_table(("type", "what it does"), rows)
+
+
+def _not_a_type(name: str, registry: "Registry") -> FlowemgError:
+    from flowemg.dsp.features.catalogue import FEATURES, GROUPS
+
+    if name == "graph":
+        fix = "{type: graph, file: clean.yaml} uses that file as one node; any other keys set its params."
+        return FlowemgError("'graph' has the parameters of the file that it names.", fix=fix)
+    if name in registry.features or name.casefold() in (*FEATURES, *GROUPS):
+        fix = f"Write {{type: features, use: [{name}]}}; 'flowemg nodes features' gives the formulas."
+        return FlowemgError(f"'{name}' is a feature, not a node type.", fix=fix)
+    hint = did_you_mean(name, registry.types)
+    fix = hint if hint.startswith("Did") else "'flowemg nodes' lists them."
+    return FlowemgError(f"there is no node type '{name}'.", fix=fix)
 
 
 def _show(page: str) -> None:

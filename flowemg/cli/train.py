@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from flowemg.cli import options, terminal
-from flowemg.core.errors import listing
+from flowemg.core.errors import counted, listing
 
 
 def train(
@@ -40,10 +40,9 @@ def train(
     if as_json:
         terminal.print_json({"model": output, **facts})
         return
-    count = facts["recordings"]
     classes = f"; labels: {listing(facts['labels'], 20)}" if facts["labels"] else ""
     print(
         terminal.printable(
-            f"{output}: {listing(facts['nodes'])} trained on {count} recording{'s' * (count > 1)}{classes}"
+            f"{output}: {listing(facts['nodes'])} trained on {counted(facts['recordings'], 'recording')}{classes}"
         )
     )

@@ -74,6 +74,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(items[:most]) + more
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 sample" and "1,200 samples"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def in_any_case(name: str, choices: Collection[str]) -> str:
     """The choice that differs from `name` in letter case at most; failing that, `name` itself."""
     if name in choices:

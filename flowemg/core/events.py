@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from flowemg.core import interop
 from flowemg.core.blocks import Array, Labels
-from flowemg.core.errors import FlowemgError
+from flowemg.core.errors import FlowemgError, counted
 
 
 class Events:
@@ -56,7 +56,7 @@ class Events:
         return chosen
 
     def __repr__(self) -> str:
-        return f"Events({len(self)} events)"
+        return f"Events({counted(len(self), 'event')})"
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame with a row per event."""

@@ -1,5 +1,6 @@
 """Plain functions as nodes and features."""
 
+import contextlib
 import inspect
 import typing
 from collections.abc import Callable
@@ -59,6 +60,21 @@ def node(function: _Defined) -> _Defined:
     return function
 
 
+def try_on_noise(call: Callable[[Array], Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Noise that a user's function accepts, and its result. It may take only envelopes, say."""
+    generator = np.random.default_rng(0)
+    with contextlib.suppress(Exception):  # a fault of its own shows again below
+        noise = generator.normal(size=shape)
+        return noise, call(noise.copy())
+    noise = generator.uniform(0.1, 0.9, shape)
+    return noise, call(noise.copy())
+
+
+def nearly_equal(first: Array, second: Array) -> bool:
+    """Whether two results differ by rounding at most."""
+    return first.shape == second.shape and np.allclose(first, second, 1e-9, 1e-12, equal_nan=True)
+
+
 def _type_of(default: object) -> Any:
     """The type of an argument with no annotation. `gain=2` should still take 0.5."""
     return {bool: bool, int: int | float, float: float, str: str}.get(type(default), Any)
@@ -74,9 +90,8 @@ class _Function(Node):
         if self._takes_rate:
             self._keywords["rate"] = spec.rate
         # A trial on noise shows the output's width, and whether the function looks across rows.
-        probe = np.random.default_rng(0).normal(size=(_PROBE_ROWS, spec.width))
         with np.errstate(all="ignore"):
-            whole = self._call(probe.copy())
+            probe, whole = try_on_noise(self._call, (_PROBE_ROWS, spec.width))
             self._looks_across = not self._same_in_pieces(probe, whole)
         if (width := whole.shape[1]) == spec.width:
             return spec
@@ -87,9 +102,7 @@ class _Function(Node):
             pieces = np.concatenate([self._call(piece.copy()) for piece in np.split(probe, [1, 100])])
         except ValueError:  # as from a filter that needs more than one row
             return False
-        return pieces.shape == whole.shape and np.allclose(
-            pieces, whole, rtol=1e-9, atol=1e-12, equal_nan=True
-        )
+        return nearly_equal(pieces, whole)
 
     def _call(self, data: Array) -> Array:
         result = np.asarray(type(self)._function(data, **self._keywords))
@@ -98,6 +111,9 @@ class _Function(Node):
             cause = f"the function got shape {data.shape} and returned {got}."
             raise FlowemgError(cause, fix="Return (time, channel), with one row for each row of the input.")
         return np.ascontiguousarray(result, np.float64).reshape(len(data), -1)
+
+    def reset(self) -> None:
+        """A function keeps no state."""
 
     def process(self, block: Block) -> Block:
         return block.with_data(self._call(block.data))

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, dataclass_transform
+from typing import Any, ClassVar, Literal, Self, dataclass_transform
 
 import numpy as np
 
@@ -83,14 +83,20 @@ class Node:
             DEFINED.pop((cls.__module__, cls.type_name), None)  # so that the newest definition is last
             DEFINED[cls.__module__, cls.type_name] = cls
 
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        # Here and not in __init__, which a subclass may replace.
+        node = super().__new__(cls)
+        vars(node).update(learned={}, context=Context(), _flowemg_counts={}, _flowemg_warnings=[])
+        return node
+
     def __init__(self, **parameters: Any) -> None:
         self.__dict__.update(validate_parameters(type(self), parameters))
-        self.learned: Learned = {}
+        self.learned: Learned
         """What `fit` returned. Empty in the `setup` of an untrained node, never in its `reset`."""
-        self.context = Context()
+        self.context: Context
         # Long names, which the state of a subclass will not hit by chance.
-        self._flowemg_counts: dict[str, int] = {}
-        self._flowemg_warnings: list[str] = []
+        self._flowemg_counts: dict[str, int]
+        self._flowemg_warnings: list[str]
 
     def setup(self, *specs: Any) -> Any:
         """Check the input's `Spec`, work out constants, and return the output's. By default, the same."""

@@ -2,13 +2,16 @@
 
 import functools
 import inspect
+import operator
+import re
 import typing
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import pydantic
 
-from flowemg.core.errors import FlowemgError, ParameterError, did_you_mean, in_any_case
+from flowemg.core.errors import FlowemgError, ParameterError, did_you_mean
+from flowemg.core.spelling import respelt
 
 _CONFIG = pydantic.ConfigDict(
     extra="forbid",
@@ -56,27 +59,34 @@ def parameter_names(node: type) -> list[str]:
 def validate_parameters(node: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """Checked values for every field, defaults included."""
     names = parameter_names(node)
-    values = {in_any_case(name.removesuffix("_"), names): value for name, value in given.items()}
+    values = {respelt(name.removesuffix("_"), names): value for name, value in given.items()}
     try:
         return dict(parameter_model(node).model_validate(values))
     except pydantic.ValidationError as error:
         problems: dict[str, list[Any]] = {}
         for problem in error.errors():
             problems.setdefault(str(problem["loc"][0]), []).append(problem)
-        choices = [
-            name for name, found in problems.items() if any(p["type"] == "literal_error" for p in found)
-        ]
-        lowered = values | {name: _lower(values[name]) for name in choices if name in values}
-        if lowered != values:
-            return validate_parameters(node, lowered)
+        mended = values | {
+            n: _respelt(values[n], _choices(found)) for n, found in problems.items() if n in values
+        }
+        if any(mended[name] is not values[name] for name in values):
+            return validate_parameters(node, mended)
         errors = [_explain(node, name, found, values.get(name)) for name, found in problems.items()]
         raise InvalidParametersError(errors) from None
 
 
-def _lower(value: object) -> object:
+def _choices(problems: list[Any]) -> list[str]:
+    """The words that a parameter takes, as far as pydantic's complaints show them."""
+    expected = [problem["ctx"]["expected"] for problem in problems if problem["type"] == "literal_error"]
+    return [word for text in expected for word in text.split("'")[1::2]]
+
+
+def _respelt(value: object, choices: list[str]) -> object:
+    """The value with its words as `choices` has them; the very same object if none changes."""
     if isinstance(value, list):
-        return [_lower(item) for item in value]
-    return value.lower() if isinstance(value, str) else value
+        items = [_respelt(item, choices) for item in value]
+        return value if all(map(operator.is_, items, value)) else items
+    return respelt(value, choices) if isinstance(value, str) else value
 
 
 def dump_parameters(node: object) -> dict[str, Any]:
@@ -92,6 +102,8 @@ def _explain(node: type, name: str, problems: list[Any], value: object) -> Param
     first, nested = problems[0], len(problems[0]["loc"]) > 1
     if first["type"] == "extra_forbidden" and not nested:
         fix = did_you_mean(name, parameter_names(node)) or "This type has no parameters."
+        if isinstance(default := vars(node).get(name), int | float | str) and not name.startswith("_"):
+            fix = f"A parameter needs an annotation in its class: {name}: {type(default).__name__} = {default!r}"
         return ParameterError(f"there is no parameter '{name}'.", parameter=name, fix=fix)
     if first["type"] == "missing" and not nested:
         return ParameterError(f"{name} is missing.", parameter=name, fix=f"Add '{name}: ...' to the node.")
@@ -101,11 +113,20 @@ def _explain(node: type, name: str, problems: list[Any], value: object) -> Param
     if first["type"] in ("extra_forbidden", "missing"):
         state = "is missing" if first["type"] == "missing" else "is not known"
         return ParameterError(f"{'.'.join(map(str, first['loc']))} {state}.", parameter=name)
-    fix = ""
-    for problem in problems:
-        if problem["type"] == "literal_error" and isinstance(problem["input"], str):
-            hint = did_you_mean(problem["input"], problem["ctx"]["expected"].split("'")[1::2])
-            fix = hint if hint.startswith("Did") else fix
-    reasons = dict.fromkeys(problem["msg"].removeprefix("Value error, ") for problem in problems)
-    reason = ", or ".join(text.replace("Input should", "it should").rstrip(".") for text in reasons)
+    words = [p["input"] for p in problems if p["type"] == "literal_error" and isinstance(p["input"], str)]
+    hint = did_you_mean(words[-1], _choices(problems)) if words else ""
+    # That one value could also have been a list of them is no help.
+    telling = [problem for problem in problems if problem["type"] != "list_type"] or problems
+    reason = ", or ".join(dict.fromkeys(_reason(problem["msg"]) for problem in telling))
+    fix = hint if hint.startswith("Did") else ""
     return ParameterError(f"{name} is {value!r:.80}, but {reason}.", parameter=name, fix=fix)
+
+
+def _reason(message: str) -> str:
+    """One of pydantic's messages as the end of a sentence."""
+    text = re.sub(r"^Value error, |, (unable to parse|got a number).*| after validation|\.$", "", message)
+    return (
+        re.sub(r"^(Input|List|Tuple|String|Value) should", "it should", text)
+        .replace("a valid int", "an int")
+        .replace("a valid ", "a ")
+    )

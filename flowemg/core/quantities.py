@@ -11,7 +11,16 @@ from pydantic_core import core_schema
 from flowemg.core.errors import FlowemgError
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
-_PER_SECOND = {"us": 1e6, "\u03bcs": 1e6, "ms": 1e3, "s": 1.0, "sec": 1.0, "min": 1 / 60, "h": 1 / 3600}
+_PER_SECOND = {"us": 1e6, "\u03bcs": 1e6, "ms": 1e3, "s": 1.0, "min": 1 / 60, "h": 1 / 3600}
+_WORDS = {
+    "sample": "samples",
+    "msec": "ms",
+    "millisecond": "ms",
+    "sec": "s",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+}
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3}
 
 
@@ -52,7 +61,7 @@ class Duration:
         if not unit and number:
             fix = f"Write {number:g} ms, {number:g} s or {number:g} samples."
             raise FlowemgError(f"{number:g} has no unit.", fix=fix)
-        unit = {"": "s", "sample": "samples"}.get(unit, unit)
+        unit = _WORDS.get(unit.removesuffix("s") or "sec", unit)
         if unit != "samples" and unit not in _PER_SECOND:
             raise FlowemgError(f"{value!r} is not a duration.", fix="Write it in ms, s, min or samples.")
         if number < 0 or (unit == "samples" and not number.is_integer()):

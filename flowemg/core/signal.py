@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from flowemg.core import interop
 from flowemg.core.blocks import Array, Labels
 from flowemg.core.channels import channel_names, channel_units, find_channels
-from flowemg.core.errors import FlowemgError
+from flowemg.core.errors import FlowemgError, counted, warn
 from flowemg.core.events import Events
 from flowemg.core.quantities import hertz
 from flowemg.core.spec import Spec
+
+_MOST_LIKELY_CHANNELS = 512
 
 
 def as_samples(data: ArrayLike) -> Array:
@@ -20,6 +22,10 @@ def as_samples(data: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(data):
             raise TypeError("they are complex")
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.astype(np.float64).filled(np.nan)
+        if np.ndim(data) == 0:
+            raise TypeError(f"they are {type(data).__name__}")
         array = np.ascontiguousarray(data, np.float64)
     except (TypeError, ValueError) as error:
         raise FlowemgError(f"the samples are not an array of real numbers ({error}).") from None
@@ -33,7 +39,7 @@ def source_spec(
 ) -> Spec:
     """The spec of an input, from what a user says about it."""
     if rate is None or hertz(rate) <= 0:
-        raise FlowemgError(f"the rate is {rate}.", fix="Give the sampling rate in Hz, such as rate=1000.")
+        raise FlowemgError(f"the rate is {rate}.", fix="Give the sampling rate in Hz, such as 1000.")
     names = channel_names(channels)
     return Spec(hertz(rate), names, channel_units(units, len(names)))
 
@@ -59,6 +65,8 @@ class Signal:
     ) -> None:
         self.data = as_samples(data)
         rows, width = self.data.shape
+        if channels is None and all(isinstance(name, str) for name in getattr(data, "columns", [0])):
+            channels = list(data.columns)  # type: ignore[union-attr]
         self.spec = source_spec(rate, width if channels is None else channels, units)
         if self.spec.width != width:
             cause = f"there are {self.spec.width} channel names, but the samples have shape {(rows, width)}."
@@ -66,6 +74,10 @@ class Signal:
         self._times = None if times is None else np.ascontiguousarray(times, np.float64)
         if self._times is not None and self._times.shape != (rows,):
             raise FlowemgError(f"there are {self._times.size} times for {rows} samples.")
+        if self._times is not None and not np.isfinite(self._times).all():
+            raise FlowemgError("some times are NaN or infinite.", fix="Give seconds, or leave times out.")
+        if channels is None and width > _MOST_LIKELY_CHANNELS and 0 < rows < width // 8:
+            warn(f"the samples have shape {(rows, width)}, so {width:,} channels. Is the array transposed?")
         self.name = name
         self.stamps: Array | None = None
         """Each sample's time on the recorder's own clock, such as LSL's, where that is known."""
@@ -114,6 +126,8 @@ class Signal:
 
     def __getitem__(self, channel: str) -> Any:
         """One column by name; the `label` of decisions comes as text."""
+        if not isinstance(channel, str):
+            raise TypeError("a Signal is indexed by channel name; for rows or positions, index its .data")
         (index,) = find_channels([channel], self.channels, most=1)
         return self.labels if self.spec.kind == "decisions" and index == 0 else self.data[:, index]
 
@@ -122,7 +136,7 @@ class Signal:
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
-        return f"Signal({name}{len(self)} samples, {self.spec.width} channels, {self.rate:g} Hz)"
+        return f"Signal({name}{counted(len(self), 'sample')}, {counted(self.spec.width, 'channel')}, {self.rate:g} Hz)"
 
 
 def signal_of(spec: Spec, data: Array, times: Array | None, name: str = "") -> Signal:

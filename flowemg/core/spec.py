@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from flowemg.core.errors import FlowemgError, ParameterError
+from flowemg.core.errors import FlowemgError, ParameterError, counted
 from flowemg.core.quantities import Duration
 
 Kind = Literal["signal", "windows", "decisions", "events", "table"]
@@ -104,7 +104,8 @@ class Spec:
         self.require_rate()
         count = duration.samples(self.rate)
         if count < least:
-            cause = f"{name} is {duration}, or {count} samples at {self.rate:g} Hz; it needs {least} or more."
+            length = f"{duration}, or {counted(count, 'sample')} at {self.rate:g} Hz"
+            cause = f"{name} is {length}; it needs {least} or more."
             raise ParameterError(cause, parameter=name, value=f"{math.ceil(least * 1000 / self.rate)}ms")
         self.require_room(count, name)
         return count

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flowemg.core import interop
-from flowemg.core.errors import FlowemgError, did_you_mean
+from flowemg.core.errors import FlowemgError, counted, did_you_mean
 
 
 class Table:
@@ -29,7 +29,7 @@ class Table:
         return self.columns[name]
 
     def __repr__(self) -> str:
-        return f"Table({len(self)} rows of {', '.join(self.columns)})"
+        return f"Table({counted(len(self), 'row')} of {', '.join(self.columns)})"
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame with these columns."""

@@ -58,7 +58,7 @@ def admit(source: Source, offer: Offer, trained: Offer | None) -> Admitted:
 
 
 def _require_rate(rate: float, trained: float) -> None:
-    if abs(rate / trained - 1) > RATE_TOLERANCE:
+    if round(abs(rate / trained - 1), 9) > RATE_TOLERANCE:
         cause = f"the input is sampled at {rate:g} Hz, but the model learned from {trained:g} Hz."
         raise FlowemgError(cause, fix="Check --rate, or train on recordings of this rate.")
 

@@ -1,6 +1,7 @@
 """A graph with its types found, its parameters validated and its wires in order."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,6 +19,9 @@ from flowemg.nodes.endpoints import Sink, Source
 
 MAX_CHAIN = 100
 """The most nodes from a source to a sink: a block is handed down by nested calls."""
+
+SCHEME = re.compile(r"(lsl|serial|sim):")
+"""The start of an input that is no path."""
 
 
 class Wire(NamedTuple):
@@ -76,6 +80,9 @@ class Definition:
         ):
             if end not in self._types.values():
                 self.faults.append(Fault(f"the graph has no {end.type_name}.", file=document.file, fix=fix))
+        if not self.faults and not self.signal_sources:
+            cause, fix = "the graph has no source of samples to keep the time.", "Add 'emg: {type: source}'."
+            self.faults.append(Fault(cause, file=document.file, fix=fix))
 
     def require_sound(self) -> None:
         """Raise every fault, if there is one."""
@@ -94,6 +101,11 @@ class Definition:
     def signal_sources(self) -> list[str]:
         """The sources of samples. The first one's first sample is time 0."""
         return [name for name, source in self.sources.items() if source.kind == "signal"]
+
+    def default_input(self, source: str) -> str | None:
+        """A source's `from`, with a relative path starting at the graph file."""
+        address = self.sources[source].from_
+        return str(self.written.folder / address) if address and not SCHEME.match(address) else address
 
     def upstream(self, names: Iterable[str]) -> list[str]:
         """These nodes and all that they depend on, in order."""

@@ -1,7 +1,7 @@
 """The graph as users hold it: load, check, fit, save, run, stream."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, MappingView, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -133,12 +133,19 @@ class Graph:
         `Signal` or an array of numbers to estimate. `calibration` is one recording or a list.
         """
         truths = labels if targets is None else targets
+        signals, truths = (
+            list(each) if isinstance(each, Iterator | MappingView) else each for each in (signals, truths)
+        )
         if not _is_list(signals):
             one_in_a_list = isinstance(truths, list | tuple) and len(truths) == 1
             signals, truths = [signals], truths if truths is None or one_in_a_list else [truths]
         trials = [as_trial(self._definition, s, rate, f"recording {n + 1}") for n, s in enumerate(signals)]
         if truths is not None:
-            if isinstance(truths, str | Signal | Events) or np.isscalar(truths) or len(truths) != len(trials):
+            if (
+                isinstance(truths, str | Signal | Events | Mapping)
+                or np.isscalar(truths)
+                or len(truths) != len(trials)
+            ):
                 cause = f"there are {len(trials)} recordings, but not as many labels or targets."
                 raise FlowemgError(cause, fix="Give a list with one entry for each recording.")
             for trial, truth in zip(trials, truths, strict=True):
@@ -154,10 +161,13 @@ class Graph:
         self._knowledge.require_trained(self._definition, ("training",))
         write_model(Path(path), self._definition.document, self._knowledge)
 
-    def run(self, signal: Any, *, rate: float | str | None = None, calibration: Any = None) -> dict[str, Any]:
+    def run(
+        self, signal: Any = None, *, rate: float | str | None = None, calibration: Any = None
+    ) -> dict[str, Any]:
         """Run on a whole recording; returns a `Signal`, `Events` or `Table` for each sink.
 
         Takes a `Signal`, a `Recording`, a path, an array with `rate`, or a dictionary by source name.
+        With none, it reads the sources' `from`.
         """
         trial = as_trial(self._definition, signal, rate)
         trial.calibration = self._calibration(calibration, rate)

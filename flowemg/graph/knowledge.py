@@ -51,4 +51,7 @@ class Knowledge:
         }
         for kind in kinds:
             if untrained := [name for name in definition.learners(kind) if name not in self.learned]:
-                raise GraphError([definition.parts[untrained[-1]].entry.fault(*advice[kind])])
+                part, (cause, fix) = definition.parts[untrained[-1]], advice[kind]
+                if hasattr(part.node, "learn"):
+                    fix += f"\n  Or let it learn from the start of each input: --set {part.entry.name}.learn=baseline"
+                raise GraphError([part.entry.fault(cause, fix)])

@@ -4,7 +4,6 @@ import io
 import json
 import math
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -115,16 +114,7 @@ def read_model(path: Path) -> tuple[Document, Knowledge]:
             }
     except FlowemgError as error:
         raise FlowemgError(error.cause, place=str(path), fix=error.fix) from None
-    except (
-        OSError,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except Exception as error:  # zipfile, json and NumPy raise a dozen kinds between them
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         cause = f"this is not a flowemg model, or it is damaged ({reason:.200})."
         raise FlowemgError(cause, place=str(path), fix=_RETRAIN) from None
@@ -141,7 +131,12 @@ def _manifest(raw: bytes) -> _Manifest:
             f"the model has format version {values['flowemg_model']}, and this flowemg reads up to {VERSION}."
         )
         raise FlowemgError(cause, fix="It comes from a newer flowemg: upgrade.")
-    return _Manifest.model_validate(values)
+    manifest = _Manifest.model_validate(values)
+    if not {*manifest.sources, *manifest.learned} <= set(manifest.order) or not all(
+        manifest.learned.values()
+    ):
+        raise ValueError("what it learned does not match its graph")
+    return manifest
 
 
 def _array(raw: bytes, size: int) -> np.ndarray:

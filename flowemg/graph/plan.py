@@ -20,6 +20,7 @@ _KIND_FIXES = {
         "windows",
     ): "Put a window node before it, such as {type: window, length: 200 ms, step: 50 ms}.",
     ("windows", "signal"): "Put a features node before it, or read the signal from before the window node.",
+    ("events", "signal"): "Name the signal and the events, such as 'input: [band, detect]'.",
     ("signal", "decisions"): "Put a classifier before it.",
     ("signal", "events"): "Connect an onset node, or a source with 'kind: events'.",
 }
@@ -38,6 +39,7 @@ class Step:
     """If it cannot run live: what to use instead."""
     notes: list[str] = field(default_factory=list)
     """Its warnings from `setup`."""
+    used: bool = False
 
     @property
     def name(self) -> str:
@@ -52,6 +54,15 @@ class Step:
         """What the node has told or tallied so far."""
         tallies = [f"{count:,} {what}." for what, count in self.node._flowemg_counts.items()]
         return [f"node '{self.name}': {text}" for text in [*self.node._flowemg_warnings, *tallies]]
+
+    def renew(self) -> None:
+        """Before a recording: a custom node with no `reset` may hold state from `setup`, so it is made anew."""
+        old = self.node
+        if self.used and self.part.custom and type(old).reset is Node.reset:
+            node = type(old)(**self.part.parameters)
+            node.learned = old.learned
+            self.node = _step(self.part, node, self.inputs, old.context).node
+        self.used = True
 
     def blame(self, error: Exception) -> Exception:
         """The exception to raise for one that came out of this node."""

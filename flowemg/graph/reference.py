@@ -171,9 +171,12 @@ def _parameter_notes(node: type) -> dict[str, str]:
 def _values(schema: dict[str, Any]) -> str:
     """What a parameter takes, in words."""
     if options := schema.get("anyOf"):
-        return " or ".join(
-            dict.fromkeys(_values(option) for option in options if option.get("type") != "null")
-        )
+        each = list(dict.fromkeys(_values(option) for option in options if option.get("type") != "null"))
+        if len(each) > 1 and each[-1] == f"list of {(single := ' or '.join(each[:-1]))}":
+            return f"{single}; or a list of those"
+        return " or ".join(each)
+    if isinstance(schema.get("type"), list) and "format" not in schema:
+        return " or ".join(_values({"type": kind}) for kind in schema["type"])
     if "enum" in schema or "const" in schema:
         return ", ".join(f"`{value}`" for value in schema.get("enum", [schema.get("const")]))
     if schema.get("type") == "array":
@@ -183,7 +186,7 @@ def _values(schema: dict[str, Any]) -> str:
     bounds = (
         []
         if "format" in schema
-        else [f"{word} {schema[key]:g}" for key, word in _BOUNDS.items() if key in schema]
+        else [f"{word} {schema[key]:,.15g}" for key, word in _BOUNDS.items() if key in schema]
     )
     return " ".join([_WORDS.get(str(kind), str(kind)), *bounds])
 

@@ -16,9 +16,10 @@ from pathlib import Path
 from typing import Any
 
 import flowemg.nodes
-from flowemg.core.errors import FlowemgError, in_any_case, warn
+from flowemg.core.errors import FlowemgError, warn
 from flowemg.core.functions import FEATURES
 from flowemg.core.node import DEFINED, Node
+from flowemg.core.spelling import respelt
 from flowemg.graph.blame import is_built_in, user_frames
 
 _FOLDER_PREFIX = "_flowemg_nodes_"
@@ -53,8 +54,8 @@ class Registry:
         }
 
     def find(self, name: str) -> type[Node] | None:
-        """The class of a type name, in any letter case."""
-        name = in_any_case(name, self.types)
+        """The class of a type name, however that is spelt."""
+        name = respelt(name, self.types)
         if node := self.types.get(name):
             self._used[node] = None
         if node and self.built_in.get(name, node) is not node:
@@ -73,9 +74,7 @@ class Registry:
 
     def _loose(self) -> list[Any]:
         """The custom features, and custom types in use, that come from no folder."""
-        custom = [
-            found for found in (*self._used, *self.features.values()) if not is_built_in(found)
-        ]
+        custom = [found for found in (*self._used, *self.features.values()) if not is_built_in(found)]
         return [found for found in custom if not found.__module__.startswith(_FOLDER_PREFIX)]
 
     def nearest(self, name: str) -> type[Node] | None:

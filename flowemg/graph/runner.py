@@ -42,6 +42,7 @@ class Runner:
                     else:
                         wires[port] = reader
             if wires:
+                step.renew()
                 self._add(step, NodeStage(step, wires, strict=strict or step.part.custom), bounded)
 
     def _add(self, step: Step, stage: NodeStage, bounded: bool) -> None:

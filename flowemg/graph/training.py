@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowemg.core.blocks import TIME_SLACK
-from flowemg.core.errors import FlowemgError
+from flowemg.core.errors import FlowemgError, SampleWarning, counted, listing
 from flowemg.core.node import Learned
 from flowemg.core.target import Example
 from flowemg.graph.admission import Offer
@@ -132,6 +132,9 @@ def _fit(
     if not examples:
         fix = "Are the recordings shorter than a window?"
         raise step.blame(FlowemgError("no rows reach it, so it has nothing to learn from.", fix=fix))
+    if unused := [p.trial.name for p, tape in zip(portions, tapes, strict=True) if not tape.stretches]:
+        text = f"learns nothing from {counted(len(unused), 'recording')}, too short to give it a row"
+        bench.say("", [f"node '{name}': it {text}: {listing(unused, 3)}."], SampleWarning)
     step.node._flowemg_counts.clear()
     learned = fit_step(step, examples)
     bench.say("", step.warnings())

@@ -65,6 +65,9 @@ def as_trial(definition: Definition, given: Any, rate: float | str | None = None
     """A trial from what Python users have: a signal, array, recording or path, or those by source name."""
     sources = definition.signal_sources
     markers = [source for source in definition.sources if source not in sources]
+    if given is None and all(definition.sources[source].from_ for source in sources):
+        defaults = {source: definition.default_input(source) for source in sources}
+        given = defaults if len(sources) > 1 else defaults[sources[0]]
     if isinstance(given, str | Path):
         from flowemg.io.reading import read
 
@@ -95,6 +98,8 @@ def as_target(trial: Trial, truth: Any) -> Target:
     if isinstance(truth, Signal):
         return Target(signal_of(truth.spec, truth.data, truth.times - feed.start))
     values = np.asarray(truth)
+    if truth is None or (values.ndim == 0 and values.dtype.kind == "f" and np.isnan(values)):
+        return Target("")
     if values.ndim == 0:
         return Target(f"{values:.15g}" if values.dtype.kind == "f" else str(values))
     if len(values) != feed.samples:
@@ -117,10 +122,16 @@ class _SignalFeed(Feed):
 
 
 def _as_signal(given: Any, rate: float | str | None) -> Signal:
+    if isinstance(given, str | Path):
+        from flowemg.io.reading import read
+
+        given = read(given, rate=rate)
     if isinstance(given, Recording):
         return given.signals[0]
     if isinstance(given, Signal):
         return given
+    if given is None:
+        raise FlowemgError("there is no input.", fix="Give a Signal or a path, or give the source a 'from'.")
     if rate is None:
         fix = "Wrap it as flowemg.Signal(data, rate=1000), or pass rate=1000."
         raise FlowemgError(f"the input is {type(given).__name__}, which has no rate.", fix=fix)

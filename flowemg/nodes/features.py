@@ -11,6 +11,7 @@ from flowemg.core.errors import ParameterError, did_you_mean, in_any_case
 from flowemg.core.node import Node
 from flowemg.core.parameters import Several
 from flowemg.core.spec import MAX_VALUES, Spec
+from flowemg.core.spelling import respelt
 from flowemg.dsp.features.batch import Settings
 from flowemg.dsp.features.catalogue import FEATURES, GROUPS, feature_reference
 from flowemg.dsp.features.custom import custom_feature
@@ -93,7 +94,7 @@ class Features(Node):
         own, names = self.context.features, []
         for given in self.use:
             name = in_any_case(given, own)
-            name = name if name in own else given.casefold()
+            name = name if name in own else respelt(given, [*FEATURES, *GROUPS])
             if name not in own and name not in FEATURES and name not in GROUPS:
                 hint = did_you_mean(given, [*own, *FEATURES, *GROUPS])
                 fix = hint if hint.startswith("Did") else "See them all with: flowemg nodes features"

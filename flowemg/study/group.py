@@ -67,8 +67,9 @@ class Group:
         plans = [self._plan(bench, graph) for bench, graph in zip(benches, self._graphs, strict=True)]
         plan, sink = max(plans, key=lambda pair: pair[0].sinks[pair[1]].span)
         split = split_for(self._design, self._graphs[0], plan, sink)
-        scorer, chosen = scorer_for(plan, sink, self._design.rest), []
-        for fold in self._folds(split, self._portions, plan, sink):
+        folds = self._folds(split, self._portions, plan, sink)
+        scorer, chosen = scorer_for(plan, sink, self._design.rest, folds), []
+        for fold in folds:
             if not fold.train:
                 fix = "Give a split, such as --leave-out subject."
                 raise FlowemgError("choosing a setting needs data that is not tested.", fix=fix)
@@ -109,12 +110,16 @@ class Group:
         return self._folds(splits.LastPart(0.3), portions, plan, sink)
 
     def _measure(self, bench: Workbench, graph: Graph, folds: list[splits.Fold]) -> Metrics:
-        scorer = scorer_for(*self._plan(bench, graph), self._design.rest)
+        scorer = scorer_for(*self._plan(bench, graph), self._design.rest, folds)
         for fold in folds:
             self._test(bench, graph, fold, scorer)
         return scorer.metrics()
 
     def _test(self, bench: Workbench, graph: Graph, fold: splits.Fold, scorer: Scorer) -> None:
+        if must_train(graph) and not fold.train:
+            cause = "every recording of its group is tested, so there is nothing to train on."
+            fix = "Match more recordings, or split another way, such as --test-last 40%."
+            raise FlowemgError(cause, place=self._portions[0].trial.name, fix=fix)
         learned = train(bench, fold.train) if must_train(graph) else graph._knowledge
         wire = Wire(self._plan(bench, graph)[1])
         for portion in fold.test:

@@ -1,6 +1,7 @@
 """From the inputs on a command line to trials."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listin
 from flowemg.core.events import Events
 from flowemg.core.target import Target
 from flowemg.graph.admission import Offer
-from flowemg.graph.definition import Definition
+from flowemg.graph.definition import SCHEME, Definition
 from flowemg.graph.trial import Feed, Trial
 from flowemg.io.contents import Contents
 from flowemg.io.labels import read_label_file
@@ -21,8 +22,6 @@ from flowemg.io.reading import open_contents
 from flowemg.io.selection import Selected, select
 from flowemg.nodes.endpoints import Source
 from flowemg.study.patterns import expand
-
-_SCHEME = re.compile(r"(lsl|serial|sim):")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Item:
     def absolute(self) -> "Item":
         """The same, for a process in another working directory."""
         addresses = {
-            source: address if _SCHEME.match(address) else str(Path(address).absolute())
+            source: address if SCHEME.match(address) else str(Path(address).absolute())
             for source, address in self.addresses.items()
         }
         return Item(addresses, self.fields, tuple(item.absolute() for item in self.calibration))
@@ -73,7 +72,7 @@ def assign(definition: Definition, inputs: Sequence[str | Path]) -> dict[str, li
         name, equals, address = text.partition("=")
         if equals and name in definition.sources:
             named.setdefault(name, []).append(address)
-        elif equals and name.isidentifier() and is_live(address):
+        elif equals and name.isidentifier() and (SCHEME.match(address) or _is_only_file(address, text)):
             raise FlowemgError(
                 f"the graph has no source '{name}'.", fix=did_you_mean(name, definition.sources)
             )
@@ -87,15 +86,18 @@ def assign(definition: Definition, inputs: Sequence[str | Path]) -> dict[str, li
         raise FlowemgError(f"it is not clear which source '{bare[0]}' is for.", fix=fix)
     assigned = {}
     for name in dict.fromkeys([*signals, *definition.sources]):
-        default = definition.sources[name].from_
-        if default and not _SCHEME.match(default):
-            default = str(definition.written.folder / default)
+        default = definition.default_input(name)
         if given := named.get(name) or (bare if name in signals else []) or ([default] if default else []):
             assigned[name] = given
         elif name in signals:
             fix = "Name a file, a pattern, lsl:NAME, serial:PORT or sim: after the graph."
             raise FlowemgError(f"there is no input for the source '{name}'.", fix=fix)
     return assigned
+
+
+def _is_only_file(address: str, text: str) -> bool:
+    """Whether in `NAME=ADDRESS` the address is a file, and the whole text is not."""
+    return os.path.isfile(address) and not os.path.exists(text)  # noqa: PTH110, PTH113 (these never raise)
 
 
 def find_items(

@@ -1,5 +1,6 @@
 """Comparing what a sink received with the truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,7 +15,7 @@ from flowemg.graph.collectors import Tape
 from flowemg.graph.plan import Plan
 from flowemg.graph.training import Portion
 from flowemg.learn.metrics import Metrics, estimate_scores, label_scores, match_onsets, onset_scores
-from flowemg.study.splits import seconds
+from flowemg.study.splits import Fold, seconds
 
 
 class Scorer(Protocol):
@@ -51,14 +52,16 @@ def scored_sink(plan: Plan, wanted: str | None) -> str:
     return best
 
 
-def scorer_for(plan: Plan, sink: str, rest: str | None) -> Scorer:
+def scorer_for(plan: Plan, sink: str, rest: str | None, folds: Sequence[Fold]) -> Scorer:
+    """A scorer for a sink. The range of a target is taken over all the recordings in `folds`."""
+    trials = dict.fromkeys(portion.trial for fold in folds for portion in (*fold.train, *fold.test))
     kind = plan.sinks[sink].kind
     return (
         _Decisions(sink, rest)
         if kind == "decisions"
         else _Onsets(rest)
         if kind == "events"
-        else _Estimates(sink)
+        else _Estimates(sink, [trial.target for trial in trials if trial.target])
     )
 
 
@@ -100,8 +103,8 @@ class _Decisions:
 
 
 class _Estimates:
-    def __init__(self, sink: str) -> None:
-        self._sink = sink
+    def __init__(self, sink: str, targets: list[Target]) -> None:
+        self._sink, self._targets = sink, targets
         self._pairs: list[tuple[Array, Array]] = []
         self._extremes: list[Array] = []
         self._names: tuple[str, ...] = ()
@@ -111,15 +114,20 @@ class _Estimates:
         above: list[Any] = [plan.steps[name].node for name in plan.definition.upstream([self._sink])]
         regressor = next((node for node in reversed(above) if hasattr(node, "lead_seconds")), None)
         lead = regressor.lead_seconds() if regressor else 0.0
-        if regressor and hasattr(regressor, "truth"):
-            target = regressor.truth(target, spec.channels)
+
+        def learned(truth: Target) -> Target:
+            return regressor.truth(truth, spec.channels) if hasattr(regressor, "truth") else truth  # type: ignore[union-attr]
+
+        target = learned(target)
         self._names = target.signal.channels
         if spec.width != len(self._names):
             cause = f"the sink '{self._sink}' has {spec.width} columns, and the target {len(self._names)}."
             raise FlowemgError(cause, fix="Choose with --sink and --target.")
-        self._extremes += [
-            extreme.reduce(target.signal.data, initial=np.nan) for extreme in (np.fmin, np.fmax)
-        ]
+        if not self._extremes:
+            whole = (learned(each).signal.data for each in self._targets)
+            self._extremes = [
+                end.reduce(data, initial=np.nan) for data in whole for end in (np.fmin, np.fmax)
+            ]
         for block in tape.stretches:
             truth = target.values(block.times + lead)
             for rows, _, _ in portion.rows(block.times, spec.span):

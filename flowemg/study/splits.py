@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from flowemg.core.errors import FlowemgError, listing
+from flowemg.core.errors import FlowemgError, listing, warn
 from flowemg.graph.training import Portion
 from flowemg.graph.trial import Trial
 from flowemg.study.patterns import natural_key
@@ -49,6 +49,8 @@ class ByValue:
         if not test:
             cause = f"no recording has {self.field}={','.join(self.values)}."
             raise FlowemgError(cause, fix=f"Its values are: {listing(_values(portions, self.field))}.")
+        if absent := [value for value in self.values if value not in _values(test, self.field)]:
+            warn(f"no recording has {self.field}={','.join(absent)}.")
         return [Fold([p for p in portions if p.trial.fields[self.field] not in self.values], test)]
 
     def __str__(self) -> str:

@@ -64,3 +64,24 @@ def test_a_part_of_a_target_holds_none_of_the_rest():
     part = Target(Signal(np.arange(10.0), 1)).between(0, 6)
     assert part.signal.data.max() == 5
     np.testing.assert_array_equal(part.values(np.array([5.0, 6.0]))[:, 0], [5, np.nan])
+
+
+def test_masked_samples_become_nan():
+    signal = Signal(np.ma.masked_equal([1, 2, 3], 2), 1000)
+    np.testing.assert_array_equal(signal.data[:, 0], [1, np.nan, 3])
+
+
+def test_a_data_frame_names_the_channels():
+    polars = pytest.importorskip("polars")
+    assert Signal(polars.DataFrame({"TA": [1.0], "GM": [2.0]}), 1000).channels == ("TA", "GM")
+
+
+def test_an_array_that_looks_transposed_gets_a_warning():
+    with pytest.warns(UserWarning, match="transposed"):
+        Signal(np.zeros((8, 2000)), 1000)
+
+
+@pytest.mark.parametrize(("data", "times"), [(None, None), ([1.0], [np.nan])])
+def test_nothing_is_no_sample_and_no_time(data, times):
+    with pytest.raises(FlowemgError):
+        Signal(data, 1000, times=times)

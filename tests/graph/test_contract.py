@@ -14,7 +14,7 @@ from flowemg.graph.document import shipped_graphs
 from flowemg.graph.registry import Registry
 from flowemg.testing import check_node
 
-BUILT_IN = sorted({node.type_name for node in Registry([]).built_in.values()} - {"source"})
+BUILT_IN = sorted({node.type_name for node in Registry([]).built_in.values()})
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

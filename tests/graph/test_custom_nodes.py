@@ -117,3 +117,47 @@ def test_the_example_nodes_follow_their_formulas(monkeypatch):
     assert through(Signal([-3, 0.5, 2], 10), {"type": "dead_zone", "width": 1})["ch1"].tolist() == [-2, 0, 1]
     held = through(Signal([-8, 0, np.nan, 0, 3], 10), {"type": "peak_hold", "half_life": "100 ms"})
     np.testing.assert_array_equal(held["ch1"], [8, 4, np.nan, 1, 3])
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "def setup(self, spec):\n        self.total = 0\n        return spec",
+        "def __init__(self):\n        self.total = 0",
+    ],
+)
+def test_a_class_with_no_reset_starts_each_recording_afresh(folder, start):
+    folder(
+        f"class Tally(flowemg.Node):\n    {start}\n"
+        "    def process(self, block):\n"
+        "        self.total += len(block)\n"
+        "        return np.full(block.data.shape, self.total)\n"
+    )
+    graph = chain({"type": "tally"})
+    assert [graph.run(noise(1))["out"].data[-1, 0] for _ in range(3)] == [1000] * 3
+
+
+def test_a_function_may_insist_on_an_envelope(folder):
+    folder("@flowemg.node\ndef root(x):\n    assert (x >= 0).all()\n    return np.sqrt(x)\n")
+    found = through(noise(), {"type": "rectify"}, {"type": "root"})
+    np.testing.assert_array_equal(found.data, np.sqrt(abs(noise().data)))
+
+
+def test_a_feature_may_write_into_its_windows_but_not_mix_them(folder):
+    folder(
+        "@flowemg.feature\ndef wiped(w):\n    w *= 0\n    return w.sum(axis=-1)\n"
+        "@flowemg.feature\ndef mixed(w):\n    return w.std(axis=-1) / w.std()\n"
+    )
+    window = {"type": "window", "length": "200 ms", "step": "50 ms"}
+    alone, beside = (
+        through(noise(), window, {"type": "features", "use": u}) for u in ("kurt", "wiped, kurt")
+    )
+    np.testing.assert_array_equal(beside["ch1.kurt"], alone["ch1.kurt"])
+    with pytest.raises(FlowemgError, match="another value when other windows come with it"):
+        through(noise(), window, {"type": "features", "use": "mixed"})
+
+
+def test_a_parameter_without_an_annotation_is_explained(folder):
+    folder("class Louder(flowemg.Node):\n    gain = 2.0\n")
+    with pytest.raises(FlowemgError, match=r"gain: float = 2\.0"):
+        chain({"type": "louder", "gain": 3})

@@ -149,3 +149,16 @@ def test_subgraphs_that_multiply_are_refused(tmp_path):
 def test_a_window_too_large_for_memory_is_refused():
     with pytest.raises(FlowemgError, match="the limit is 33,554,432"):
         through(noise(), {"type": "window", "length": "1000 h"})
+
+
+def test_python_reads_the_default_input_of_a_source(tmp_path):
+    (tmp_path / "x.csv").write_text("a,b\n1,2\n3,4\n")
+    (tmp_path / "g.yaml").write_text(
+        "flowemg: 1\nnodes:\n  emg: {type: source, from: x.csv, rate: 10, channels: [b]}\n  out: {type: sink}\n"
+    )
+    assert flowemg.load(tmp_path / "g.yaml").run()["out"].data.tolist() == [[2], [4]]
+
+
+def test_markers_alone_are_no_graph():
+    with pytest.raises(FlowemgError, match="no source of samples"):
+        flowemg.load({"nodes": {"cues": {"type": "source", "kind": "events"}, "out": {"type": "sink"}}})

@@ -155,3 +155,32 @@ def test_a_node_may_learn_from_its_own_input(source):
         assert [len(stream.push(chunk)["out"]) for chunk in np.split(data, [499, 500])] == [0, 500, 1500]
         with pytest.raises(FlowemgError, match="input ends before"):
             graph.run(data[:400], rate=1000)
+
+
+@pytest.mark.parametrize("rate", [990, 1010])
+def test_a_rate_exactly_one_per_cent_off_still_fits(rate):
+    graph = flowemg.load("hudgins").fit([noise(seed=1), noise(seed=2)], ["a", "b"])
+    assert len(graph.run(noise(rate=rate))["decision"])
+
+
+def test_a_recording_too_short_to_learn_from_is_named():
+    recordings = (noise(seconds, seed=n) for n, seconds in enumerate([2, 2, 0.1]))
+    with pytest.warns(flowemg.FlowemgWarning, match="nothing from 1 recording, too short .*: recording 3"):
+        flowemg.load("hudgins").fit(recordings, iter("abc"))
+
+
+@pytest.mark.parametrize("missing", [None, np.nan])
+def test_a_missing_label_is_no_class(missing):
+    graph = flowemg.load("hudgins").fit([noise(seed=n) for n in range(3)], ["a", "b", missing])
+    assert graph.run(noise())["decision"].spec.classes == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"'shape'", b"'sha((e"), (b'"learned": {', b'"learned": {"x": {},')]
+)
+def test_a_model_that_was_edited_wrongly_is_called_damaged(model, tmp_path, old, new):
+    with zipfile.ZipFile(model) as good, zipfile.ZipFile(tmp_path / "bad.flowemg", "w") as bad:
+        for name in good.namelist():
+            bad.writestr(name, good.read(name).replace(old, new))
+    with pytest.raises(FlowemgError, match="damaged"):
+        flowemg.load(tmp_path / "bad.flowemg")

@@ -201,3 +201,22 @@ def test_repeated_trainings_differ_by_seed_and_are_repeatable():
     assert first == second
     assert len(set(runs)) > 1
     assert first["mean"]["accuracy"] == pytest.approx(np.mean(runs))
+
+
+def test_nrmse_is_over_the_range_of_the_training_recordings_too(cli):
+    for name, height in (("train", 10), ("test", 1)):
+        emg = np.random.default_rng(height).normal(size=3000)
+        write_csv(f"{name}.csv", np.column_stack([emg, np.linspace(0, height, 3000)]), "emg,angle")
+    graph = write_graph("level: {type: envelope}", "knee: {type: regressor}", "out: {type: sink}")
+    mean = cli("evaluate", graph, "{part}.csv", "--target", "angle", "--test", "part=test", "--json").json[
+        "mean"
+    ]
+    assert mean["nrmse"] == pytest.approx(mean["rmse"] / 10)
+
+
+def test_a_split_says_what_it_did_not_find(cli):
+    assert "no recording has take=7" in cli("evaluate", "hudgins", PATTERN, "--test", "take=2,7").err
+    assert (
+        "every recording of its group is tested"
+        in cli("evaluate", "hudgins", PATTERN, "--test", "take=1,2,3").err
+    )

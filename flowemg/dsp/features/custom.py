@@ -8,6 +8,7 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.core.errors import FlowemgError
+from flowemg.core.functions import nearly_equal, try_on_noise
 from flowemg.dsp.features.batch import Settings
 from flowemg.dsp.features.declaration import Feature, numbered
 
@@ -29,10 +30,14 @@ def custom_feature(name: str, function: Callable[..., Any], settings: Settings, 
             raise FlowemgError(cause, fix=fix)
         return result
 
-    count = min({2, 3, 4} - {width, settings.length})  # so that no two axes can be mistaken for each other
-    probe = np.random.default_rng(0).normal(size=(count, width, settings.length))
-    probe.flags.writeable = False
+    count = min({3, 4, 5} - {width, settings.length})  # so that no two axes can be mistaken for each other
     with np.errstate(all="ignore"):
-        tail = call(probe, None).shape[2:]
+        probe, whole = try_on_noise(lambda noise: call(noise, None), (count, width, settings.length))
+        tail = whole.shape[2:]
+        if not nearly_equal(call(probe[1:].copy(), tail), whole[1:]):
+            cause = f"the feature '{name}' gives a window another value when other windows come with it."
+            raise FlowemgError(cause, fix="Work along axis=-1, so that offline and live runs agree.")
     parts = (lambda settings: numbered(tail[0])) if tail else None
-    return Feature(name, f"the custom feature {name}", "", "", lambda batch: call(batch.samples, tail), parts)
+    return Feature(
+        name, f"the custom feature {name}", "", "", lambda batch: call(batch.samples.copy(), tail), parts
+    )
