@@ -12,6 +12,7 @@ from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError, listing
 from flowemg.core.events import Events
 from flowemg.io.binary.assembly import complete, in_order
+from flowemg.io.binary.gathering import Place, gather_channels
 from flowemg.io.binary.slabs import Slab, long_axes, orient, sibling_name, trials
 from flowemg.io.binary.tables import Grid, coded, grid_tracks
 from flowemg.io.binary.variables import Variables, holds_text
@@ -38,11 +39,12 @@ def array_contents(format_name: str, tree: Mapping[str, Any]) -> Contents:
     longest = max((slab.rows for slab in signals), default=0)
     short = [s for s in signals if s.rows < min(longest, 16) or (s.width == 1 and s.rows < longest / 200)]
     signals = [slab for slab in signals if slab.path not in {s.path for s in short}]
-    ranked, groups = [], _groups(signals, contents)
+    places = {} if variables.own else gather_channels(signals, variables)
+    ranked, groups = [], _groups(signals, places, variables, contents)
     for name, members in groups.items():
         beside = [] if members[0].trial else _beside(members[0], extras, signals)
         likeness = emg_likeness(name, "")
-        for track in grid_tracks(_grid(name, members, beside, variables, contents), contents):
+        for track in grid_tracks(_grid(name, members, beside, places, variables, contents), contents):
             ranked.append((likeness if likeness in (2, -1) else rank(track)[0], track))
     if not ranked:
         cause = f"it holds no array of samples; its variables are: {listing(variables.values) or 'none'}."
@@ -78,20 +80,28 @@ def _is_extra(slab: Slab) -> bool:
     return is_time(slab.name) or (slab.name != "samples" and any(test(slab.name) for test in tests))
 
 
-def _groups(signals: list[Slab], contents: Contents) -> dict[str, list[Slab]]:
+def _groups(
+    signals: list[Slab], places: dict[str, Place], variables: Variables, contents: Contents
+) -> dict[str, list[Slab]]:
     """The slabs of each track. Vectors of one length that stand together are its channels."""
-    groups = trials(signals, contents.notes)
+    groups = trials(signals, variables, contents.notes)
     split = {slab.path for members in groups.values() for slab in members}
     vectors: dict[object, list[Slab]] = {}
     for slab in (slab for slab in signals if slab.path not in split):
         alone = slab.width > 1 or slab.name.isdigit()
-        vectors.setdefault(slab.path if alone else (slab.group, slab.rows), []).append(slab)
+        key: object = slab.path if alone else (slab.group, slab.rows)
+        if slab.path in places:
+            key = (places[slab.path].track, slab.rows, (variables.rate(slab.path) or [0])[0])
+        vectors.setdefault(key, []).append(slab)
         if slab.channel is not None and slab.channel < slab.time:
             contents.notes.append(
                 f"'{slab.path}' is taken as {slab.width} channels of {slab.rows:,} samples."
             )
     for members in vectors.values():
         name = members[0].path if len(members) == 1 else members[0].group or "data"
+        if members[0].path in places:
+            name = places[members[0].path].track
+            contents.notes.append(f"The {len(members)} vectors of '{name}' are taken as channels.")
         groups[members[0].path if name in groups else name] = members
     return groups
 
@@ -111,7 +121,12 @@ def _beside(signal: Slab, extras: list[Slab], signals: list[Slab]) -> list[Slab]
 
 
 def _grid(
-    name: str, members: list[Slab], beside: list[Slab], variables: Variables, contents: Contents
+    name: str,
+    members: list[Slab],
+    beside: list[Slab],
+    places: dict[str, Place],
+    variables: Variables,
+    contents: Contents,
 ) -> Grid:
     times = [slab for slab in beside if is_time(slab.name)][:1]
     slabs = [*times, *members, *(slab for slab in beside if not is_time(slab.name))]
@@ -119,7 +134,7 @@ def _grid(
     labels = {}
     for i, slab in enumerate(slabs):
         if len(times) <= i < len(times) + len(members):
-            columns += _columns(slab, variables, alone=len(members) == 1)
+            columns += _columns(slab, variables, places.get(slab.path), alone=len(members) == 1)
         elif isinstance(slab.value, np.ndarray) and holds_text(slab.value):
             codes, labels[len(columns)] = coded(slab.value)
             slabs[i] = dataclasses.replace(slab, value=codes)
@@ -133,8 +148,8 @@ def _grid(
     def read(first: int, stop: int, only: list[int]) -> Array:
         needed = np.unique(owners[only])
         data = np.hstack([slabs[i].read(first, stop) for i in needed])
-        places = np.searchsorted(np.flatnonzero(np.isin(owners, needed)), only)
-        return data if len(only) == data.shape[1] else data.take(places, axis=1)
+        wanted = np.searchsorted(np.flatnonzero(np.isin(owners, needed)), only)
+        return data if len(only) == data.shape[1] else data.take(wanted, axis=1)
 
     rate, source = variables.rate(members[0].path) or (None, "")
     if (
@@ -146,12 +161,14 @@ def _grid(
     return Grid(name, columns, members[0].rows, read, rate, labels, variables.own)
 
 
-def _columns(slab: Slab, variables: Variables, *, alone: bool) -> list[Column]:
+def _columns(slab: Slab, variables: Variables, place: Place | None, *, alone: bool) -> list[Column]:
     channel_names(slab.width)  # refuses too many
     names = (
         variables.names(slab.path, slab.width) if alone or slab.path + "/label" in variables.values else None
     )
-    if names is None and slab.width == 1:
+    if place:
+        names = [place.channel]
+    elif names is None and slab.width == 1:
         own_name = "" if alone and _PLAIN_NAMES.fullmatch(slab.name) else slab.name
         names = [sibling_name(slab) if slab.trial else own_name]
     # An array that is named for what it holds does not hide a column of time or labels.

@@ -13,6 +13,7 @@ from flowemg.io.binary.assembly import complete, held_track, in_order
 from flowemg.io.contents import Contents, Track
 
 _BLOCK = 512
+_LAST_FRAME = 2**16 - 1
 _INTEL, _DEC = 84, 85
 _POINT_KINDS = {
     "ANGLES": "ANGLE_UNITS",
@@ -23,7 +24,7 @@ _POINT_KINDS = {
 
 
 def open_recording(path: Path) -> Contents:
-    _require_whole(path)
+    frames = _count_frames(path)
     c3d = ezc3d.c3d(str(path))
     parameters, timing = c3d["parameters"], c3d["header"]["points"]
     start = timing["first_frame"] / timing["frame_rate"] if timing["frame_rate"] > 0 else 0.0
@@ -34,11 +35,21 @@ def open_recording(path: Path) -> Contents:
         tracks.append(held_track("analog", rate, labels, units, analog, start=start))
     if (points := c3d["data"]["points"][:3].T).size:
         tracks.append(_points(parameters["POINT"], points, _rate(timing["frame_rate"]), start))
-    return complete(Contents("C3D", tracks, _events(c3d)), ordered=True)
+    contents = Contents("C3D", tracks, _events(c3d))
+    read = timing["last_frame"] - timing["first_frame"] + 1
+    if timing["last_frame"] + 1 == _LAST_FRAME and frames > read:
+        contents.warnings.append(
+            f"its header can count only up to frame {_LAST_FRAME:,}, and about {frames - read:,} more "
+            "are not read. Export it in parts, or as text."
+        )
+    return complete(contents, ordered=True)
 
 
-def _require_whole(path: Path) -> None:
-    """ezc3d trusts the header, and is not safe with a file that has less than it claims."""
+def _count_frames(path: Path) -> int:
+    """How many frames the file has room for, short of its last block, which may be padding.
+
+    ezc3d trusts the header, and is not safe with a file that has less than it claims.
+    """
     with path.open("rb") as file:
         header = file.read(_BLOCK)
         file.seek(max(header[0] - 1, 0) * _BLOCK + 3)
@@ -48,10 +59,12 @@ def _require_whole(path: Path) -> None:
         raise FlowemgError(cause, fix="Export it again.")
     points, analog, first, last, _, _, _, data = struct.unpack_from("<8H", header, 2)
     floats = header[15 if processor == _INTEL else 13] >= 0x80  # the sign of the scale factor
-    needed = (data - 1) * _BLOCK + (last - first + 1) * (4 * points + analog) * (4 if floats else 2)
+    frame = (4 * points + analog) * (4 if floats else 2)
+    needed = (data - 1) * _BLOCK + (last - first + 1) * frame
     if needed > (size := path.stat().st_size):
         cause = f"its C3D header claims {needed:,} bytes, but the file has {size:,}; it was cut short."
         raise FlowemgError(cause, fix="Export or copy it again.")
+    return (size - data * _BLOCK) // frame if frame else 0
 
 
 def _rate(value: float) -> float | None:

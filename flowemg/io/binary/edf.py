@@ -48,6 +48,8 @@ def open_recording(path: Path) -> Contents:
         name, names = f"{rate:g}Hz" if len(groups) > 1 else "data", tuple(members)
         units = tuple(channel.unit for channel in channels)
         tracks.append(Track(name, rate, names, units, chunks, length, start, auxiliary_by_name(names)))
+    status = [channel for channel in signals if channel.label == "Status" and header.size == 3]
+    events = in_order([events, *(_triggers(path, header, c, start) for c in status if not discontinuous)])
     return complete(Contents(header.format, tracks, events, warnings=warnings))
 
 
@@ -86,6 +88,18 @@ def _digits(raw: np.ndarray, size: int) -> np.ndarray:
     wide = np.zeros((len(raw), raw.shape[1] // 3, 4), "u1")
     wide[..., 1:] = raw.reshape(len(raw), -1, 3)
     return wide.view("<i4")[..., 0] >> 8
+
+
+def _triggers(path: Path, header: EdfHeader, status: Channel, start: float) -> Events:
+    """BioSemi keeps the trigger lines in the lower 16 bits of `Status`. Each new code but 0 is an event."""
+    parts, before = [], 0
+    for first, raw in _records(path, header):
+        codes = _digits(raw[:, 3 * status.first :][:, : 3 * status.samples], 3).ravel() & 0xFFFF
+        changes = np.flatnonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
+        times = start + (first + changes / status.samples) * header.seconds
+        parts.append(Events(times, codes[changes].astype(str).tolist(), channel="triggers"))
+        before = codes[-1]
+    return Events.join(parts)
 
 
 def _annotations(path: Path, header: EdfHeader) -> tuple[Array, Events]:

@@ -35,6 +35,8 @@ def open_recording(path: Path) -> Contents:
 
         def visit(name: str, item: Any) -> None:
             tree.update(_attributes(f"{name}/", item))
+            if name.endswith("/starting_time") and "rate" in item.attrs:  # where NWB keeps it
+                tree[name.removesuffix("starting_time") + "rate"] = item.attrs["rate"]
             if isinstance(item, h5py.Dataset) and item.shape is not None:
                 fields = item.dtype.names or ()
                 tree.update({f"{name}/{field}": stored(path, item, field) for field in fields})

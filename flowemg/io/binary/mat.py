@@ -26,6 +26,8 @@ def open_recording(path: Path) -> Contents:
         raise FlowemgError(cause, fix="Save plain arrays or structs (table2array), or use writetable.")
     if {"data", "datastart", "dataend", "titles", "samplerate"} <= tree.keys():
         return array_contents("LabChart MAT", _labchart(tree))
+    if {"Channels", "Data", "Fs", "Time"} <= tree.keys():
+        tree["Data"] = _without_padding(tree["Data"], tree["Time"])
     contents = array_contents("MAT", tree)
     if objects:
         contents.warnings.append(f"MATLAB objects such as tables cannot be read: {listing(objects)}.")
@@ -45,6 +47,16 @@ def _plain(value: Any) -> Any:
 
 def _cell(items: list[Any]) -> Any:
     return items[0] if len(items) == 1 else items
+
+
+def _without_padding(data: Any, times: Any) -> Any:
+    """Delsys fills the rows of slower channels with zeros, and their rows of times too."""
+    if not all(isinstance(a, np.ndarray) and a.ndim == 2 and a.size for a in (data, times)):
+        return data
+    if data.shape != times.shape or len(data) > data.shape[1]:
+        return data
+    last = np.nan_to_num(times).argmax(axis=1, keepdims=True)
+    return np.where((np.arange(data.shape[1]) > last) & (last > 0), np.nan, data)
 
 
 def _labchart(tree: dict[str, Any]) -> dict[str, Any]:

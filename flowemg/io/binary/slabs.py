@@ -82,7 +82,7 @@ def orient(path: str, variables: Variables) -> Slab:
     return Slab(path, value, time, (named or others)[0])
 
 
-def trials(slabs: list[Slab], notes: list[str]) -> dict[str, list[Slab]]:
+def trials(slabs: list[Slab], variables: Variables, notes: list[str]) -> dict[str, list[Slab]]:
     """The slabs of each trial by its name, from the arrays that hold trials.
 
     Those have three axes, or are named for trials, or are like `grip_ch1` and `grip_ch2`: one matrix of
@@ -96,10 +96,7 @@ def trials(slabs: list[Slab], notes: list[str]) -> dict[str, list[Slab]]:
     groups = [(stem, m) for (stem, _), m in families.items() if len(m) > 1 and "ch" in m[0].name.casefold()]
     taken = {slab.path for _, members in groups for slab in members}
     groups += [
-        (slab.path, [slab])
-        for slab in slabs
-        if slab.path not in taken
-        and (len(long_axes(slab.value)) == 3 or (slab.channel is not None and _TRIALS.search(slab.name)))
+        (slab.path, [slab]) for slab in slabs if slab.path not in taken and _holds_trials(slab, variables)
     ]
     found: dict[str, list[Slab]] = {}
     for stem, members in groups:
@@ -115,6 +112,14 @@ def trials(slabs: list[Slab], notes: list[str]) -> dict[str, list[Slab]]:
         for n in range(count):
             found[f"{stem}/{n + 1}"] = [replace(slab, channel=channel, trial=(axis, n)) for slab in members]
     return found
+
+
+def _holds_trials(slab: Slab, variables: Variables) -> bool:
+    if slab.channel is None or len(long_axes(slab.value)) == 3:
+        return slab.channel is not None
+    # FieldTrip keeps a continuous recording as its only `trial`, beside the channels' names.
+    continuous = slab.name == "trial" and variables.names(slab.path, slab.width)
+    return bool(_TRIALS.search(slab.name)) and not continuous
 
 
 def sibling_name(slab: Slab) -> str:

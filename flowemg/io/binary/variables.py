@@ -16,7 +16,10 @@ from flowemg.io.writers.job import LAYOUT_VERSION
 _RATE = r"fs|sf|sr|s?freq(uency)?|s?rate|fsamp(le)?|samp(le|ling)?(rate|freq(uency)?)"
 _INTERVAL = r"dt|isi|interval|sampl(e|ing)(interval|period)"
 _NAMES = r"((ch|chan|channel|muscle|column|signal)s?)?(names?|labels?)|channels|columns|muscles|titles?|description"
+_CHANNEL_NAMES = r"(ch|chan|channel|muscle|column)s?(names?|labels?)|channels|columns|muscles"
 _UNITS = r"((ch|chan|channel)s?)?units?"
+_FILLERS = re.compile(r"data|raw|signals?|samples")
+_PROCESSING = re.compile(r"filt|notch|pass|line|mains|stim", re.IGNORECASE)
 _EVENT_FIELDS = ("time", "label", "channel", "detected_at", "duration")
 
 
@@ -102,7 +105,11 @@ class Variables:
 
     def names(self, array: str, *counts: int) -> list[str] | None:
         """The channel names of an array, if there is a list with one of these lengths."""
-        return self._texts(array, _NAMES, counts)
+        return self._texts(array, _NAMES, counts) or self._eeglab_names(array, counts)
+
+    def listed(self, cell: str, count: int) -> list[str] | None:
+        """The names of a cell's items, from a list that says it is one of channels."""
+        return self._texts(cell, _CHANNEL_NAMES, (count,))
 
     def units(self, array: str, count: int) -> list[str]:
         """The unit of each channel of an array."""
@@ -114,6 +121,12 @@ class Variables:
             return Events()
         self.used |= {f"event_{name}" for name in _EVENT_FIELDS}
         return stored_events({path: self._whole(path) for path in self.values if path.startswith("event_")})
+
+    def _eeglab_names(self, array: str, counts: tuple[int, ...]) -> list[str] | None:
+        group, names = array[: array.rfind("/") + 1], list[str]()
+        while (path := f"{group}chanlocs/{len(names) + 1}/labels") in self.values:
+            names.append(str(self._whole(path)))
+        return names if len(names) in counts else None
 
     def _whole(self, path: str) -> np.ndarray:
         return self.values[path][...] if path in self.values else np.array([], str)
@@ -136,7 +149,7 @@ class Variables:
         """The variables of such a name that may describe an array, nearest first.
 
         They are its attributes, those beside or above it, and the only one in the file. `emg_fs` and
-        `fs_emg` describe `emg` alone.
+        `fs_emg` describe `emg` or `emg_data` alone.
         """
         if pattern not in self._matches:
             named = re.compile(
@@ -144,11 +157,21 @@ class Variables:
             )
             found = ((path, named.fullmatch(_bare(path))) for path in self.values)
             self._matches[pattern] = [(path, m["before"] or m["after"] or "") for path, m in found if m]
-        fitting = [(path, owner) for path, owner in self._matches[pattern] if owner in ("", _bare(array))]
+        owners = ("", _bare(array), _FILLERS.sub("", _bare(array)))
+        fitting = [(path, owner) for path, owner in self._matches[pattern] if owner in owners]
         above = [item for item in fitting if f"{array}/".startswith(item[0][: item[0].rfind("/") + 1])]
-        if not above and len(fitting) == 1 and fitting[0][0].rpartition("/")[0] not in self.values:
+        if not above and len(fitting) == 1 and self._is_for_all(fitting[0][0], array):
             above = fitting
         return [path for path, _ in sorted(above, key=lambda item: (-item[0].count("/"), not item[1]))]
+
+    def _is_for_all(self, path: str, array: str) -> bool:
+        """Whether a variable elsewhere is free to describe an array: it is no filter's, nor another signal's."""
+        group = path.rpartition("/")[0]
+        if group in self.values or _PROCESSING.search(group):
+            return False
+        size = math.prod(self.values[array].shape) if array in self.values else math.inf
+        beside = (value for name, value in self.values.items() if name.rpartition("/")[0] == group)
+        return all(holds_text(value) or math.prod(value.shape) < min(size, 1024) for value in beside)
 
 
 def _bare(path: str) -> str:

@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, cast
 
-from flowemg.core.errors import FlowemgError
+from flowemg.core.errors import FlowemgError, listing
 from flowemg.io.binary.assembly import complete
 from flowemg.io.contents import Chunk, Contents, Track
 from flowemg.io.ranking import rank
 from flowemg.io.text import open_text
 
 _MOST_BYTES = 2**31  # unpacked
+_NOTES_BYTES = 1000  # a smaller sheet beside a much larger one describes the recording
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +42,12 @@ def open_recording(path: Path) -> Contents:
         except FlowemgError as error:
             faults.append((len(text), error))
             continue
-        sheets.append((len(text), sheet))
+        sheets.append((len(text), title, sheet))
+    largest = max((size for size, _, _ in sheets), default=0)
+    if small := [title for size, title, _ in sheets if size < min(_NOTES_BYTES, largest / 10)]:
+        contents.notes.append(f"These sheets are too short to be signals: {listing(small)}.")
+    kept = {title: sheet for _, title, sheet in sheets if title not in small}
+    for title, sheet in kept.items():
         for track in sheet.tracks:
             name = title if len(sheet.tracks) == 1 else f"{title}/{track.name}"
             contents.tracks.append(
@@ -50,13 +56,14 @@ def open_recording(path: Path) -> Contents:
         contents.notes += [f"{title}: {note}" for note in sheet.notes]
     # A fault in the largest sheet must not let a sheet of notes pass for the recording.
     size, fault = max(faults, key=lambda pair: pair[0], default=(0, None))
-    if fault and size > max((size for size, _ in sheets), default=0):
+    if fault and size > largest:
         raise fault
     contents.notes += [f"A sheet is left out. {error.place}: {error.cause}" for _, error in faults]
-    best = sorted(rank(sheet.tracks[0])[0] for _, sheet in sheets)[-2:]
+    best = sorted(rank(sheet.tracks[0])[0] for sheet in kept.values() if sheet.tracks)[-2:]
     contents.ambiguous = len(best) == 2 and best[0] == best[1]
-    if len(sheets) == 1:
-        contents.events, contents.ambiguous = sheets[0][1].events, sheets[0][1].ambiguous
+    if len(kept) == 1:
+        (sheet,) = kept.values()
+        contents.events, contents.ambiguous = sheet.events, sheet.ambiguous
     return complete(contents)
 
 
