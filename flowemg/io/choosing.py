@@ -62,13 +62,19 @@ def choose_track(contents: Contents, choice: Choice | None, place: str) -> tuple
     return chosen[0]
 
 
-def mention_other_sensors(track: Track, columns: list[int]) -> None:
-    """Say if a run takes other sensors with the EMG. No file is named, so that a study says it once."""
+def mention_other_sensors(track: Track, columns: list[int], *, first: bool) -> None:
+    """Say if a run takes other sensors with the EMG. No file is named, so that a study says it once.
+
+    Only in a file's `first` track are a channel's place and its position for `--channels` the same.
+    """
     others = [track.channels[i] for i in columns if emg_likeness(track.channels[i], track.units[i]) < 0]
     if 0 < len(others) < len(columns):
+        rest = [i for i in columns if track.channels[i] not in others]
+        how = "name the others with --channels"
+        if first and rest == list(range(rest[0], rest[-1] + 1)):
+            how = f"add --channels index:{rest[0]}" + f"-{rest[-1]}" * (len(rest) > 1)
         warn(
-            f"the input includes channels that do not look like EMG: {listing(others, 6)}. "
-            "To leave them out, name the others with --channels."
+            f"the input includes channels that do not look like EMG: {listing(others, 6)}. To leave them out, {how}."
         )
 
 

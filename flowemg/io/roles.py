@@ -14,10 +14,14 @@ _TIME = _words(
     r"(time(~stamps?|s)?|t|ts|elapsed|date~time|zeit|tiempo|temps|tempo|tijd|tid|czas|время|时间|時間)"
     rf"(~(\d+|unix|utc)|\.\d+)?(([ _/-]*| in )({_TIME_UNIT}))?( \((unix|utc|formatted)\))?|{_TIME_UNIT}"
 )
+_TIME_WORD = _words(
+    r"time(stamps?)?|millis|micros|elapsed|clock|seconds|zeit(stempel)?|tiempo|temps|tempo|tijd|czas|zaman|"
+    r"время|时间|時間|시간"
+)
 _LABEL = _words(
     r"((class|gesture|true|target|activity|movement|motion)~)?"
     r"(labels?|class(es)?|gestures?|activity|active|movement|motion|posture|pose|grasp|task|condition|state|"
-    r"phase|category|(re)?stimulus|truth|annotations?|target)(~(id|name|code|no))?"
+    r"phase|category|(re)?stimulus|truth|annotations?|target)(~(id|name|code|no|num(ber)?|index|type))?"
 )
 _MARKER = _words(
     r"(.*event~)?(markers?|events?|triggers?|trig|stim|sync|ttl|button|comments?|notes?|remarks?)"
@@ -32,16 +36,26 @@ _FIELD = _words(r"(subject|participant|session|trial|(re)?repetition|rep|run|blo
 _EMG = _words("emg|exg")
 _OTHER_SENSOR = _words(
     r"(?<![a-z])(acc(el(erometer|eration)?)?|gyro?(scope)?|mag(netometer)?|quat(ernion)?|angle|"
-    r"gonio(meter)?|force|torque|moment|battery|temperature)[xyz]?(?![a-z])"
+    r"gonio(meter)?|force|torque|moment|battery|temperature|trajectories)[xyz]?(?![a-z])"
 )
 _VOLTS = _words(r"[munµμ]?v|(milli|micro|m)?volts?")
-_OTHER_UNITS = _words(r"(deg(rees?)?|°|rad|[mc]?m)(/s(\^?2|²)?)?|dps|k?g|n|n\.?mm?|k?pa")
+_OTHER_UNITS = _words(r"(deg(rees?)?|°|rad|[mc]?m)(/\(?s(\^?2|²)?\)?)?|dps|[km]?g|n|newtons?|n\.?mm?|k?pa")
 
 
 def is_time(name: str) -> bool:
     """Whether a column of this name, with any bracketed unit taken off, holds time."""
     # T3 to T10 are electrodes, and S, TS and MS may be muscles.
     return bool(_TIME.fullmatch(name)) and not re.fullmatch(r"[tT].?\d+|[sS]|[A-Z]S", name)
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a name such as `TimeElapsed` or `host_time_ms`, case-folded."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def mentions_time(name: str) -> bool:
+    """Whether one word of a name is a word for time. Only the values can tell whether it is a clock."""
+    return any(map(_TIME_WORD.fullmatch, words_of(name)))
 
 
 def is_label(name: str) -> bool:

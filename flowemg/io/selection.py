@@ -192,7 +192,7 @@ def select(
             raise FlowemgError(f"no channel is left beside the target '{wanted}'.", place=place, fix=fix)
     selected = Selected(contents, track, columns, place=place, rate=rate, truth=truth)
     if channels is None:
-        mention_other_sensors(track, columns)
+        mention_other_sensors(track, columns, first=track is contents.tracks[0])
         if "#" not in place:
             mention_left_out(contents, track)
     return selected

@@ -10,6 +10,7 @@ from flowemg.io.contents import Contents
 from flowemg.io.ranking import label_column, rank
 from flowemg.io.text.columns import assign_roles
 from flowemg.io.text.dialects import recognise
+from flowemg.io.text.dialects.brainflow import name_brainflow_columns
 from flowemg.io.text.dialects.myo import mark_myo_labels
 from flowemg.io.text.layout import Layout
 from flowemg.io.text.lines import TextFile
@@ -42,6 +43,7 @@ def open_text(path: Path) -> Contents:
         if not layout.heading and width > max(_MANY_COLUMNS, rows):
             warn(f"its {width:,} columns are taken as channels. If each line is a channel, transpose it.")
         mark_myo_labels(layout, parser.opening.values)
+        name_brainflow_columns(layout, parser.opening.values)
         assign_roles(layout, parser.opening.values)
         tracks += table_tracks(parser, note, warn)
         for message in [_describe(text, layout), *layout.notes]:

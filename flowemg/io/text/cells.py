@@ -8,7 +8,7 @@ from dataclasses import dataclass
 NUMBER = r"[-+]?(?:\d++(?:[.,]\d++|\.)?|\.\d++)(?:[eE][-+]?\d++)?"
 """A pattern for a number with either decimal mark."""
 CLOCK = (
-    r"(?:\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4},?[ T_-]{1,2})?"
+    r"(?:\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4},?[ T_-]{1,2}|\d days? )?"
     r"(?:(?P<hours>\d\d?):)?(?P<minutes>\d\d?):(?P<seconds>\d\d?)(?:[.,:](?P<fraction>\d{1,20}))?"
     r"(?: ?(?P<half>[AaPp])[Mm])?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?"
 )
@@ -18,6 +18,7 @@ CLOCK = (
 _COMMENT = re.compile(r"\s*(?:%|//|#(?!N/?[AV]\b|[A-Z/0]+[!?]|#*[,;\t]))")
 _CLOCK = re.compile(CLOCK)
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>", "-nan(ind)", "-", "--", "?"])
+_WINDOWS_NAN = re.compile(r"-?1[.,]#(?:IND|QNAN|INF)0*")
 _SPACED = r"[-+]?[1-9]\d{0,2}(?:['\u00a0\u202f]\d{3})+(?:[.,]\d+)?"
 _GROUPED = {
     "": re.compile(_SPACED),
@@ -53,7 +54,7 @@ class Punctuation:
         try:
             return None if "_" in cell else float(cell)
         except ValueError:
-            if cell.casefold() in _MISSING:
+            if cell.casefold() in _MISSING or _WINDOWS_NAN.fullmatch(cell):
                 return math.nan
         cell = cell.replace("\u2212", "-")
         if _GROUPED[self.decimal].fullmatch(cell):

@@ -7,6 +7,7 @@ from flowemg.io.text.rows import Parser
 from flowemg.io.text.timing import Timing
 
 _RATES = (1e-6, 1e10)  # Hz: anything beyond is a misread header
+_AGREEMENT = 0.02  # between a stated rate and a measured one
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,11 @@ def _settle_rate(layout: Layout, timing: Timing) -> float | None:
         layout.notes.append(f"The column {name} does not advance, so it gives no rate.")
         return stated
     unit, _, guessed = timing.unit()
+    if not stated and layout.likely_rate and abs(measured / layout.likely_rate - 1) < _AGREEMENT:
+        stated = layout.likely_rate
     if not stated:
         layout.notes.append(f"The rate of {measured:.10g} Hz comes from the column {name}, in {unit}.")
-    elif abs(measured / stated - 1) > 0.02:
+    elif abs(measured / stated - 1) > _AGREEMENT:
         layout.warnings.append(
             f"the header gives {stated:g} Hz, which is used, but the column {name} gives {measured:g} Hz."
         )

@@ -1,12 +1,12 @@
 """Telling time, counter and label columns from signal, by their names and their first values."""
 
-import re
+import itertools
 
 import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.core.errors import listing
-from flowemg.io.roles import is_counter, is_field, is_label, is_marker, is_time
+from flowemg.io.roles import is_counter, is_field, is_label, is_marker, is_time, mentions_time, words_of
 from flowemg.io.text.headings import SECONDS
 from flowemg.io.text.layout import Column, Layout, Role
 
@@ -17,17 +17,17 @@ _SHORTEST_LABEL = 20  # rows
 def assign_roles(layout: Layout, values: Array) -> None:
     """Give a role to each column that has none, and say so where only the values tell."""
     columns = layout.columns
-    for column, cells in zip(columns, values.T, strict=True):
-        column.role = column.role or _role(column, cells)
+    undecided = [(column, cells) for column, cells in zip(columns, values.T, strict=True) if not column.role]
+    for column, cells in undecided:
+        column.role = _role(column, cells)
+    clock: Role = "auxiliary" if any(column.role == "time" for column in columns) else "time"
+    for column, cells in undecided:
+        if column.role == "signal" and mentions_time(column.name) and _rises(cells):
+            column.role, column.unit = clock, column.unit or _unit_in_name(column.name)
     signals = [i for i, column in enumerate(columns) if column.role == "signal"]
     if len(signals) > 1 and len(values) >= _FEWEST_ROWS:
-        first, last = signals[0], signals[-1]
-        steady = not layout.heading and holds_labels(values[:, last], least=2)
-        if steady and not columns[last].name and not holds_labels(values[:, signals[-2]]):
-            take_as_labels(layout, columns[last])
-        unnamed = first == 0 and columns[0].name.casefold() in ("", "x")
-        if unnamed and _rises(values[:, 0]) and not _rises(values[:, signals[1]]):
-            _take_as_time(layout, values[:, 0])
+        _find_unnamed_labels(layout, values, signals)
+        _find_time(layout, values, [i for i in signals if columns[i].role == "signal"])
     if others := [column.name for column in columns if column.kind == "text" and column.name]:
         layout.notes.append(f"These columns are read as text: {listing(others)}.")
     if not signals:
@@ -53,14 +53,48 @@ def take_as_labels(layout: Layout, column: Column) -> None:
     )
 
 
-def _take_as_time(layout: Layout, values: Array) -> None:
-    column = layout.columns[0]
-    if _is_whole(values) and np.median(np.diff(values)) == 1 and (np.diff(values) > 0).all():
-        column.name, column.role = column.name or "counter", "auxiliary"
-        layout.notes.append("The first column counts the rows, and is not taken as signal.")
-    else:
-        column.name, column.role = column.name or "time", "time"
-        layout.warnings.append("its first column has no name and rises steadily: it is taken as time.")
+def _find_unnamed_labels(layout: Layout, values: Array, signals: list[int]) -> None:
+    last = layout.columns[signals[-1]]
+    steady = not layout.heading and not last.name and holds_labels(values[:, signals[-1]], least=2)
+    if steady and not holds_labels(values[:, signals[-2]]):
+        take_as_labels(layout, last)
+
+
+def _find_time(layout: Layout, values: Array, signals: list[int]) -> None:
+    """Rising columns beside others that are not: those that lead, count from 1970 or speak of time."""
+    columns = layout.columns
+    leading = list(itertools.takewhile(lambda i: _rises(values[:, i]), signals[:3]))
+    if len(leading) == len(signals[:3]):
+        leading = []
+    counts_first = bool(leading) and _counts(values[:, leading[0]])
+    leading = leading if len(leading) == 1 or counts_first else []
+    timed = any(column.role == "time" for column in columns)
+    for i in dict.fromkeys([*leading, *signals[-2:]]):
+        column, cells = columns[i], values[:, i]
+        blank = not column.name or (column.name.casefold() == "x" and not timed)
+        unnamed = blank and (i == 0 or not layout.heading)
+        if unnamed and i in leading and _counts(cells):
+            column.name, column.role = column.name or "counter", "auxiliary"
+            layout.notes.append(f"Column {i + 1} counts the rows, and is not taken as signal.")
+        elif unnamed and (i in leading or (_is_unix_time(cells) and not _rises(values[:, signals[0]]))):
+            column.name, column.role = column.name or "time", "time"
+            which = f"column {i + 1}" if i else "its first column"
+            layout.warnings.append(f"{which} has no name and rises steadily: it is taken as time.")
+        elif (
+            i == 0 and leading == [0] and not timed and np.ptp(np.diff(cells)) < 1e-6 and not _is_whole(cells)
+        ):
+            layout.warnings.append(
+                f"'{column.name}' rises evenly, but is taken as signal. If it is time, call it 'time'."
+            )
+
+
+def _counts(values: Array) -> bool:
+    steps = np.diff(values)
+    return _is_whole(values) and bool(np.median(steps) == 1 and (steps > 0).all())
+
+
+def _is_unix_time(values: Array) -> bool:
+    return any(1e9 < values[0] * unit < 4e9 for unit in (1, 1e-3, 1e-6, 1e-9)) and _rises(values)
 
 
 def _role(column: Column, values: Array) -> Role:
@@ -78,11 +112,12 @@ def _role(column: Column, values: Array) -> Role:
     if is_label(name) and _is_whole(values):
         return "label"
     counts = is_counter(name) and (_rises(values) or (_is_whole(values) and _mostly_rises(values)))
-    return "auxiliary" if counts or ((is_marker(name) or is_field(name)) and _is_whole(values)) else "signal"
+    coded = is_marker(name) or is_field(name) or "status" in words_of(name)
+    return "auxiliary" if counts or (coded and _is_whole(values)) else "signal"
 
 
 def _unit_in_name(name: str) -> str:
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    words = words_of(name.removeprefix("S_"))  # as in S_Timestamp, for a sensor or a subject
     return next((word for word in reversed(words) if word in SECONDS), "")
 
 

@@ -18,12 +18,13 @@ SECONDS = {
 
 _UNIT = re.compile(
     rf"{'|'.join(SECONDS)}|[munµμk]?v|(milli|micro|m|u)?volts?|(deg(rees?)?|°|rad|[mc]?m)(/s(ec)?(\^?2|²)?)?|"
-    r"g|kg|k?n|n[.*·]?mm?|k?pa|k?hz|m[aw]|%( ?mvc)?|"
+    r"[km]?g|k?n|n[.*·]?mm?|k?pa|k?hz|m[aw]|%( ?mvc)?|"
     r"a\.?u\.?|(adc )?counts?|adc|lsb|bits?|dps|bpm|[uµμ]t|°c|no[ _]units?|-|[hm:]{2,6}ss[.s0]{0,7}|y{2,4}[-/].*",
     re.IGNORECASE,
 )
 _NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|, ?([^,]+))")
+_VOLTS_AT_END = re.compile(r"[_/ ]([muµμ]V)$")
 _RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampl(?:ing|ed) at|abtastrate|"
     r"^\W*(?:frequency|rate|fs|s?freq|srate))"
@@ -46,12 +47,14 @@ BANNER = re.compile(
 def named_column(heading: str) -> Column:
     """A column from a heading such as `biceps`, `biceps [mV]`, `Time (ms)` or `LT TIB.ANT.,uV`."""
     heading = unicodedata.normalize("NFC", unguarded(heading)).replace("\u00a0", " ")
+    heading = heading[:-1] if heading.endswith(("):", "]:")) else heading
     if len(heading) < 400 and (match := _WITH_UNIT.fullmatch(heading)):
         name, square, unit = match[1], match[2], (match[2] or match[3] or match[4] or "").strip()
         # Square brackets after a space hold any unit; `emg[0]` and `biceps (left)` are only names.
         if _UNIT.fullmatch(unit) or (square and name.endswith(" ") and not unit.isdigit()):
             return Column(name.strip(), plain_unit(unit))
-    return Column(heading)
+    volts = _VOLTS_AT_END.search(heading)
+    return Column(heading, volts[1] if volts else "")
 
 
 def is_quantity(cell: str) -> bool:
@@ -78,6 +81,8 @@ def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] 
     if is_comment(line):
         line = line.lstrip("#%/ \t")
     cells = punctuation.split(line)
+    if len(cells) == 1 < width and len(inner := punctuation.split(cells[0])) == width:
+        cells = inner  # the whole line was quoted as one cell
     if punctuation.separator == " " and width > 1:
         choices = [cells, re.split(r"\s++(?![(\[])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]
         return next((choice for choice in choices if len(choice) == width), None)
@@ -86,7 +91,8 @@ def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] 
         return cells if extent(cells) == 1 and not keyed and not BANNER.search(line) else None
     if len(cells) < max(2, width - 1) or 2 * sum(map(bool, cells)) < width - 1 or extent(cells) < 2:
         return None
-    return None if cells[0].endswith((":", "=")) and not is_unit_row(cells) else cells
+    keyed_row = cells[0].endswith((":", "=")) and not cells[1].endswith(":")
+    return None if keyed_row and not is_unit_row(cells) else cells
 
 
 def stated_rate(preamble: list[str]) -> float | None:

@@ -43,6 +43,8 @@ class Layout:
     """The column names as they are written."""
     name: str = ""
     rate: float | None = None
+    likely_rate: float | None = None
+    """A rate that is used only if the time column bears it out."""
     start: float = 0.0
     """The time of the first row, where there is no time column."""
     passed_over: re.Pattern[str] | None = None

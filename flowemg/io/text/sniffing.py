@@ -8,6 +8,7 @@ from flowemg.core.channels import MAX_CHANNELS
 from flowemg.core.errors import FlowemgError
 from flowemg.io.roles import is_counter, is_label, is_marker, is_time
 from flowemg.io.text.cells import Punctuation, clock_seconds, extent, is_comment
+from flowemg.io.text.doubts import COMMA_THOUSANDS, doubt_code_page, doubt_thousands
 from flowemg.io.text.headings import (
     heading_cells,
     is_quantity,
@@ -22,7 +23,6 @@ from flowemg.io.text.lines import HEAD_LINES, TextFile
 _SAMPLE = 12
 _COMMA_DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d*),\d+(?:[eE][-+]?\d+)?")
 _POINT_DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d*)\.\d+(?:[eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _COMMAS_FOR_BOTH = re.compile(r"-?\d+(?:,\d+)?(?:, -?\d+,\d+){2}")
 _LONE_FRACTION = re.compile(r"-?\d+(?:,\d+(?:[eE][-+]?\d+)?)?")
 
@@ -76,9 +76,7 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
         layout.columns, itertools.zip_longest(*rows, [""] * total, fillvalue=""), strict=False
     ):
         column.kind = _kind(column, [cell for cell in cells if cell], punctuation)
-    commas = [cell for cells in rows for cell in cells if "," in cell] if punctuation.decimal == "," else []
-    if commas and punctuation.separator != ";" and all(map(_THOUSANDS.fullmatch, commas)):
-        layout.warnings.append(f"the comma in {commas[0]!r} is taken as a decimal mark, not as thousands.")
+    layout.warnings += [*doubt_thousands(rows, punctuation), *doubt_code_page(layout.heading)]
     layout.rate = layout.rate or stated_rate(layout.preamble)
     return layout
 
@@ -127,7 +125,7 @@ def _with_decimal(sample: list[str], separator: str) -> Punctuation:
     commas = [cell for cell in cells if "," in cell and _COMMA_DECIMAL.fullmatch(cell)]
     points = any(_POINT_DECIMAL.fullmatch(cell) for cell in cells if "." in cell)
     # Beside decimal points, `1,234` is thousands; but `0,5` is not, even if the time column has points.
-    if commas and not (points and all(map(_THOUSANDS.fullmatch, commas))):
+    if commas and not (points and all(map(COMMA_THOUSANDS.fullmatch, commas))):
         return Punctuation(separator, ",")
     return Punctuation(separator, "." if points else "")
 

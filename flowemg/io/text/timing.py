@@ -124,7 +124,11 @@ def _breaks(steps: Array, exact: bool) -> tuple[np.ndarray, np.ndarray]:
     if not len(forward) or (len(forward) == len(steps) and forward.max() < 1.6 * forward.min()):
         return np.zeros(len(steps), bool), steps < 0
     usual = np.quantile(forward, 0.5, method="lower")
-    long, restarts = steps > 1.6 * usual, steps < -5 * usual
+    # A column of few digits stands still and then jumps, so a jump is shared among the rows that stood still.
+    moved = np.flatnonzero(steps)
+    shared = steps.copy()
+    shared[moved] /= 1 if exact else np.diff(moved, prepend=-1)
+    long, restarts = (steps > 1.6 * usual) & ((shared == steps) | (shared > 3 * usual)), steps < -5 * usual
     # Where the step is the column's last digit, a double step may be rounding, so only rare ones are gaps.
     coarse = _is_power_of_ten(usual) and not exact
     rare = np.count_nonzero(long) <= max(5, len(steps) * (0.01 if coarse else 0.2))
@@ -135,7 +139,7 @@ def _breaks(steps: Array, exact: bool) -> tuple[np.ndarray, np.ndarray]:
             long[doubles] = False
         return long, restarts
     ordinary = np.sort(forward)[-1 - min(len(forward) // 2, max(5, len(forward) // 100))]
-    return steps > 5 * ordinary, restarts
+    return (steps > 5 * ordinary) & (shared > 3 * np.median(shared[shared > 0])), restarts
 
 
 def _is_power_of_ten(value: float) -> bool:

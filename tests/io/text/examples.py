@@ -319,6 +319,136 @@ EXAMPLES = {
         "mV",
         COUNTS,
     ),
+    "coolterm": Example(
+        [f"2024-03-01 {t}\t{x}" for t, x in zip(ARRIVAL, lines(COUNTS), strict=True)],
+        "terminal log",
+        200,
+        ("ch1", "ch2"),
+        "",
+        COUNTS,
+    ),
+    "tera term": Example(
+        [f"[Fri Mar 01 {t} 2024] {x}" for t, x in zip(ARRIVAL, lines(COUNTS), strict=True)],
+        "terminal log",
+        200,
+        ("ch1", "ch2"),
+        "",
+        COUNTS,
+    ),
+    "decimal commas after a time of day": Example(
+        [
+            "Zeit\tEMG",
+            *(
+                f"{t}\t{x}"
+                for t, x in zip(ARRIVAL, [str(v).replace(".", ",") for v in VALUES[:, 0]], strict=True)
+            ),
+        ],
+        "delimited text",
+        200,
+        ("EMG",),
+        "",
+        VALUES[:, :1],
+    ),
+    "biopac": Example(
+        [
+            "curl.acq",
+            "0.5 msec/sample",
+            "2 channels",
+            "biceps",
+            "mV",
+            "triceps",
+            "mV",
+            "min,CH1,CH2,",
+            ",120,120,",
+            *lines(np.char.mod("%.6g", N / 120_000), VALUES, [""] * len(N)),
+        ],
+        "BIOPAC",
+        2000,
+        ("biceps", "triceps"),
+        "mV",
+    ),
+    "biopac with no time": Example(
+        [
+            "curl.acq",
+            "1 msec/sample",
+            "2 channels",
+            "a",
+            "Volts",
+            "b",
+            "Volts",
+            "CH1\tCH5\t",
+            "120 samples\t120 samples\t",
+            *tabs(VALUES),
+        ],
+        "BIOPAC",
+        1000,
+        ("a", "b"),
+        "Volts",
+    ),
+    "qualisys": Example(
+        [
+            "TOT_NO_OF_CHAN\t2",
+            "FREQUENCY\t1500",
+            "CHANNEL_NAMES\tTA\tGM",
+            "FP_GAIN\t",
+            "SAMPLE\tTIME\tTA\tGM",
+            *tabs(N + 1, N / 1500, VALUES),
+        ],
+        "Qualisys",
+        1500,
+        ("TA", "GM"),
+    ),
+    "qualisys with no row of names": Example(
+        ["FILE_VERSION\t2.0.0", "CHANNEL_NAMES\tTA\tGM", "CHANNEL_FREQUENCIES\t2000\t2000", *tabs(VALUES)],
+        "Qualisys",
+        2000,
+        ("TA", "GM"),
+    ),
+    "first opensignals": Example(
+        [
+            "# JSON Text File Format",
+            "# "
+            + json.dumps(
+                {
+                    "SampledChannels": [1],
+                    "SamplingFrequency": "100",
+                    "ColumnLabels": ["SeqN", "Digital0", "EMG"],
+                }
+            ),
+            "# EndOfHeader",
+            *tabs(N % 16, ZEROS, COUNTS[:, 0]),
+        ],
+        "OpenSignals",
+        100,
+        ("EMG",),
+        "ADC counts",
+        COUNTS[:, :1],
+    ),
+    "brainflow ganglion": Example(
+        tabs(N, VALUES, VALUES, noise(len(N), 8), 1.7e9 + N / 201, ZEROS),
+        "delimited text",
+        200,
+        tuple(f"EXG Channel {n}" for n in range(4)),
+        "uV",
+        np.hstack([VALUES, VALUES]),
+    ),
+    "lvm with an empty channel and no timing": Example(
+        [
+            "LabVIEW Measurement",
+            "***End_of_Header***",
+            "Samples\t1\t0\t1",
+            "Delta_X\t1.000000\t1.000000\t1.000000",
+            "***End_of_Header***",
+            "X_Value\ta\tUntitled\tb\tComment",
+            *tabs([""] * len(N), VALUES[:, 0], [""] * len(N), VALUES[:, 1]),
+        ],
+        "LabVIEW LVM",
+        None,
+        ("a", "b"),
+    ),
+    "headings that end in colons": Example(
+        ["Time(s):\tTA(uV):\tGM(uV):", *tabs(N / 2000, VALUES)], "delimited text", 2000, ("TA", "GM"), "uV"
+    ),
     "banner": Example(
         ["MyoWare ready!", *lines(COUNTS[:, 0])], "terminal log", None, ("ch1",), "", COUNTS[:, :1]
     ),

@@ -93,3 +93,20 @@ def test_a_header_that_claims_more_than_there_is_is_reported(tmp_path):
     recording, said = heard(write(tmp_path, claim))
     assert len(recording.signals[0]) == 120
     assert "claims 100,000,000,000,000 samples" in said
+
+
+@pytest.mark.parametrize(
+    "frame", ["[{}, {}]", "({}, {})", "[{:<4}][{:<4}]", "<{},{}>", "${} {};", "b'{},{}\\r\\n'"]
+)
+def test_brackets_around_a_line_are_not_part_of_its_numbers(tmp_path, frame):
+    rows = [frame.format(*row) for row in COUNTS]
+    recording, said = heard(write(tmp_path, [*rows[:50], rows[50][2:], *rows[50:]]), rate=200)
+    assert_array_equal(recording.signals[0].data, COUNTS)
+    assert "line 51" in said
+
+
+def test_emgworks_keeps_its_stated_rate_after_a_spreadsheet_rounded_the_times(tmp_path):
+    labels = [f"Label: {name} Sampling frequency: 1.925926e+003 Number of points: 120" for name in "AB"]
+    rows = lines(np.char.mod("%.2E", N / 1925.926), COUNTS)
+    recording, _ = heard(write(tmp_path, [*labels, "X [s],A,B", *rows]))
+    assert recording.signals[0].rate == 1925.926

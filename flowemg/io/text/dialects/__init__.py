@@ -2,6 +2,7 @@
 
 from flowemg.io.text.dialects import (
     biometrics,
+    biopac,
     bts,
     delsys,
     events,
@@ -11,6 +12,7 @@ from flowemg.io.text.dialects import (
     openbci,
     opensignals,
     opensim,
+    qualisys,
     shimmer,
     terminal,
     vicon,
@@ -31,6 +33,8 @@ _DIALECTS = (
     labchart.recognise,
     bts.recognise,
     biometrics.recognise,
+    biopac.recognise,
+    qualisys.recognise,
     opensim.recognise,
     shimmer.recognise,
     events.recognise,

@@ -26,6 +26,8 @@ def emgworks(text: TextFile) -> Document | None:
     labels = {match[1].casefold(): match for line in layout.preamble if (match := _LABEL.search(line[:500]))}
     layout.rate = None
     timed = [column for column in layout.columns if re.fullmatch(r"x( \d+)?", column.name.casefold())]
+    rates = {first_number(label[2]) for label in labels.values()}
+    layout.likely_rate = rates.pop() if len(rates) == 1 else None
     for column in timed:
         column.role, column.unit = "time", "s"
     for column in layout.columns:

@@ -2,11 +2,10 @@
 
 import re
 
-from flowemg.core.errors import FlowemgError
 from flowemg.io.text.cells import first_number
 from flowemg.io.text.layout import Column, Document
 from flowemg.io.text.lines import TextFile
-from flowemg.io.text.sniffing import table_below
+from flowemg.io.text.sniffing import find_table, table_below
 
 _SEGMENT_KEYS = (
     r"\*\*\*|(?:Channels|Samples|Date|Time|Notes|X0|Delta_X|[XY]_Unit_Label|[XY]_Dimension|Test_\w+|UUT_\S+|"
@@ -20,8 +19,8 @@ def recognise(text: TextFile) -> Document | None:
         return None
     at = next((n for n, line in enumerate(text.head) if line.casefold().startswith("x_value")), None)
     if at is None:
-        fix = "Save it again with a header for the first segment."
-        raise FlowemgError("this LabVIEW file has no row of channel names.", place=str(text.path), fix=fix)
+        ends = [n for n, line in enumerate(text.head[:60]) if line.startswith("***End_of_Header")]
+        return Document("LabVIEW LVM", [find_table(text, max(ends, default=0) + 1)])
     layout = table_below(text, at + 1, max("\t,;", key=text.head[at].count))
     split = layout.punctuation.split
     header = {cells[0].casefold(): cells for cells in map(split, text.head[:at])}
@@ -38,9 +37,14 @@ def recognise(text: TextFile) -> Document | None:
             layout.columns[i] = Column(name, "s", role="time" if timed else "empty")
         elif name.casefold() == "comment":
             layout.columns[i] = Column(name, kind="text", role="auxiliary")
+        elif count == "0" and not any(cells[i : i + 1] not in ([], [""]) for cells in rows):
+            layout.columns[i] = Column(name, role="empty")
+            layout.notes.append(f"The channel '{name}' has no samples, and is left out.")
         elif name:
             # Delta_X often has three digits only, so a time column of some length gives the better rate.
             period = first_number(step) if not timed or len(rows) < 100 else None
+            if period == 1:  # what LabVIEW writes for values that came with no timing
+                period = None
             claimed = int(first_number(count) or 0)
             layout.columns[i] = Column(
                 name, unit, role="signal", rate=1 / period if period else None, claimed=claimed

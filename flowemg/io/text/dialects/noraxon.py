@@ -3,6 +3,8 @@
 The older layout, with a line for `Frequency` and headings such as `LT TIB.ANT.,uV`, is a plain table.
 """
 
+import re
+
 from flowemg.io.text.cells import Punctuation, first_number
 from flowemg.io.text.layout import Document
 from flowemg.io.text.lines import TextFile
@@ -28,6 +30,8 @@ def recognise(text: TextFile) -> Document | None:
         column.claimed = int(first_number(header.get("count", "")) or 0)
         if column.name.casefold() == "time":
             column.unit = column.unit or header.get("time_units", "s")
+        elif re.search(r"\bsync\b", column.name, re.IGNORECASE) and not name:
+            column.role = "auxiliary"
         elif name and column.name and column.kind == "number":
             column.name = name if column.name.casefold() == "value" else f"{name} {column.name}"
             column.unit = column.unit or header.get("units", "")

@@ -11,7 +11,7 @@ _BOARDS = (16, 8, 4)  # channels of the Cyton with Daisy, the Cyton and the Gang
 
 def recognise(text: TextFile) -> Document | None:
     """The timestamps are those of arrival, in bursts; the sample index is what shows lost samples."""
-    if not text.mentions("% ?(OpenBCI|OBCI)"):
+    if not text.mentions("% ?(OpenBCI|OBCI)|Sample Index, ?EXG Channel"):
         return None
     layout = find_table(text)
     if not layout.heading or not layout.heading[0].casefold().startswith("sample"):
@@ -20,8 +20,10 @@ def recognise(text: TextFile) -> Document | None:
         name = column.name.casefold()
         if column.kind != "number" or name in ("not used", "other"):
             column.kind, column.role = "ignored", "empty"
+        elif name == "timestamp" and not layout.rate:  # the comments were taken off
+            column.role = "time"
         elif name.startswith("sample"):
-            column.role = "sequence"
+            column.role = "sequence" if layout.rate else "auxiliary"
         elif name:
             column.role = "signal" if name.startswith(("exg", "eeg", "emg")) else "auxiliary"
     layout.notes.append("The accelerometer and the digital and analogue pins are read only when named.")

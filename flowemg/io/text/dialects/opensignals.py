@@ -15,7 +15,7 @@ _COUNTS = "ADC counts"
 
 def recognise(text: TextFile) -> Document | None:
     """A JSON header has one entry per device; their columns stand side by side in the order of `position`."""
-    if not text.mentions("# ?OpenSignals"):
+    if not text.mentions("# ?(OpenSignals|JSON Text File)"):
         return None
     at = next((n for n, line in enumerate(text.head[:12]) if re.match(r"# ?\{", line)), None)
     if at is None:
@@ -23,6 +23,7 @@ def recognise(text: TextFile) -> Document | None:
     layout = find_table(text, at + 1)
     try:
         header = json.loads(text.head[at].lstrip("# ").rstrip(",; \t"))
+        header = {"": _first_version(header)} if "ColumnLabels" in header else header
         devices = sorted(header.items(), key=lambda item: item[1].get("position", 0))
         columns = [c for name, device in devices for c in _columns(device, name if len(devices) > 1 else "")]
         layout.rate = first_number(str(devices[0][1]["sampling rate"]))
@@ -40,6 +41,16 @@ def recognise(text: TextFile) -> Document | None:
     if sensors:
         layout.notes.append(f"The sensors are {', '.join(sensors)}.")
     return Document("OpenSignals", [layout])
+
+
+def _first_version(header: dict[str, Any]) -> dict[str, Any]:
+    """The first header was for one BITalino, and had other keys."""
+    columns = ["nSeq" if name == "SeqN" else name for name in header["ColumnLabels"]]
+    return {
+        "column": columns,
+        "channels": header["SampledChannels"],
+        "sampling rate": header["SamplingFrequency"],
+    }
 
 
 def _columns(device: dict[str, Any], prefix: str) -> list[Column]:

@@ -11,7 +11,15 @@ from flowemg.io.text.lines import TextFile
 
 _VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?|nan|-?inf"
 _ESCAPES = re.compile(r"\x1b\[[\d;]{0,20}[A-Za-z]|\x00")
-_ARRIVAL = re.compile(rf"(\[)?(?P<clock>{CLOCK})(?(1)\]:?| ?(?:->|>|:(?= )| (?=-?\d+,-?\d)))\s*")
+_ARRIVAL = re.compile(
+    rf"(\[(?:[A-Z][a-z][a-z] [A-Z][a-z][a-z] [ \d]?\d )?)?(?P<clock>{CLOCK})"
+    r"(?(1)(?: \d{4})?\]:?| ?(?:->|>|:(?= )| (?=-?\d+,-?\d)|\t(?=[-\d.]++,[^\t;]++$)))\s*"
+)
+_WRAPPED = re.compile(
+    r"b'(.*)\\n'|\$([^$;]+);|<([^<>]+)>|\(([^()]+)\)|\{([^{}]+)\}|\"([^\",;\t]++(?:,[^\",;\t]++){2,})\"|"
+    r"((?:[-\d.]++[,;\s]++)?\"?(?:\[[-+\d.,eE\s]++\][,\s]*+)++\"?)"
+)
+"""A line as Python prints bytes, lists and tuples, as plotting programs frame it, or quoted as a whole."""
 _UPTIME = re.compile(
     r"[IWEDV] \((?P<ms>\d{1,15})\) [^:]{1,40}: |\[ *(?P<padded>\d{1,15})\]\[[IWEDV]\](?:\[[^\]]*\] \S+:)? "
 )
@@ -34,6 +42,7 @@ class _Shape(NamedTuple):
     units: tuple[str, ...]
     stamp: str
     """The kind of timestamp before each line: clock, ms, or none."""
+    wrapped: bool
 
 
 def recognise(text: TextFile) -> Document | None:
@@ -58,8 +67,8 @@ def _is_log(text: TextFile) -> bool:
         return True
     probe = [line for line in text.head[:: max(1, len(text.head) // 15)] if line.strip()]
     shapes = [found[0] for found in map(_sample, probe) if found]
-    if 2 * sum(bool(shape.stamp or any(shape.names)) for shape in shapes) > len(probe):
-        return True
+    if 2 * sum(bool(shape.stamp or shape.wrapped or any(shape.names)) for shape in shapes) > len(probe):
+        return not _has_decimal_commas(text)
     if 2 * len(shapes) <= len(probe) or not any(
         BANNER.search(line) for line in opening if not is_comment(line)
     ):
@@ -71,6 +80,15 @@ def _is_log(text: TextFile) -> bool:
     last = words[-1] if words else ""
     headed = width > 1 and re.search(r"[^\W\d]", last) and len(_BETWEEN.split(last)) >= width
     return not decimal_commas and not (headed and not BANNER.search(last) and not stated_rate([last]))
+
+
+def _has_decimal_commas(text: TextFile) -> bool:
+    """Whether `517,52` after each timestamp is one number. No whole number is written as -0 or 05."""
+    payloads = [_payload(line)[0] for line in text.head[-_WITNESSES:] if line.strip()]
+    pairs = "\n".join(payload for payload in payloads if re.fullmatch(r"-?\d+,\d+", payload))
+    if 2 * pairs.count(",") <= len(payloads):
+        return False
+    return bool(re.search(r"^-0,|,0\d", pairs, re.MULTILINE)) or not re.search(r",\d\d", pairs)
 
 
 def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> Layout:
@@ -102,7 +120,7 @@ def _table(text: TextFile, shape: _Shape, shapes: list[_Shape], first: int) -> L
 def _heading(above: list[str], width: int) -> list[str]:
     """The names that the board printed, among the last lines before its samples."""
     for line in reversed(above[-(3 if width > 1 else 1) :]):
-        cells = re.split(r"\s*+[,;\t]\s*+", line)
+        cells = re.split(r"\s*+[,;\t]\s*+", _unwrapped(line))
         named = all(re.fullmatch(r"[^\W\d][^:=]{0,60}", cell) for cell in cells)
         if named and len(cells) == width and not BANNER.search(line) and (width > 1 or " " not in line):
             return cells
@@ -133,11 +151,17 @@ def _payload(line: str) -> tuple[str, str, str]:
     return line.strip(), kind, stamp
 
 
+def _unwrapped(payload: str) -> str:
+    match = _WRAPPED.fullmatch(payload)
+    return re.sub(r'[][]|"|\\[rt]', " ", match[match.lastindex or 0]).strip(", ") if match else payload
+
+
 def _sample(line: str) -> tuple[_Shape, list[str]] | None:
     """The shape and the cells of a line of numbers, or of `label:value` pairs."""
     if len(line) > _MAX_LINE:
         return None
-    payload, kind, stamp = _payload(line)
+    printed, kind, stamp = _payload(line)
+    payload = _unwrapped(printed)
     if match := _NUMBERS.fullmatch(payload):
         values = [cell for cell in _BETWEEN.split(match[2]) if cell]
         label = match[1] or ""
@@ -151,4 +175,4 @@ def _sample(line: str) -> tuple[_Shape, list[str]] | None:
         if not pairs or payload[position:].strip(",;| \t"):
             return None
         names, values, units = map(list, zip(*pairs, strict=True))
-    return _Shape(tuple(names), tuple(units), kind), [*values, stamp] if kind else values
+    return _Shape(tuple(names), tuple(units), kind, payload != printed), [*values, stamp] if kind else values

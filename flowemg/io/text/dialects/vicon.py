@@ -11,7 +11,8 @@ from flowemg.io.text.layout import Column, Document, Layout
 from flowemg.io.text.lines import HEAD_LINES, TextFile
 from flowemg.io.text.sniffing import table_below
 
-_TITLE = r'"?(?:Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters)[",;\t ]*\n'
+_SECTIONS = "Devices|Trajectories|Model Outputs|Joints|Segments|Objects|Events|Gait Cycle Parameters"
+_TITLE = rf'"?(?:{_SECTIONS})[",;\t ]*\n'
 _MAX_SECTIONS = 32
 
 
