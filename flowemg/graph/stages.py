@@ -1,6 +1,6 @@
 """The pieces of a running graph. Each hands its output straight to those that read it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -148,10 +148,8 @@ def _conforming(item: Any, spec: Spec, times: np.ndarray | None) -> Any:
     got: tuple[object, ...]
     promised: tuple[object, ...]
     if isinstance(item, Block):
-        data = np.require(item.data, np.float64, ("C", "W"))
-        item = Block(
-            data[:, None] if data.ndim == 1 else data, np.require(item.times, np.float64, ("C", "W"))
-        )
+        data = np.array(item.data, np.float64, order="C")  # a copy, since the node may reuse its buffer
+        item = Block(data[:, None] if data.ndim == 1 else data, np.array(item.times, np.float64))
         got, promised = item.data.shape, (len(item), spec.width)
     elif isinstance(item, Windows):
         got, promised = item.data.shape, (len(item), spec.width, spec.length)
@@ -168,9 +166,10 @@ def _conforming(item: Any, spec: Spec, times: np.ndarray | None) -> Any:
 def fit_step(step: Step, examples: Sequence[Example]) -> Learned:
     """Let a node learn, and make sure that what it learned is plain arrays."""
     try:
-        learned = {
-            str(key): np.array(value, order="C") for key, value in dict(step.node.fit(examples)).items()
-        }
+        if not isinstance(found := step.node.fit(examples), Mapping) or not found:
+            fix = "End it like 'return {\"mean\": mean}'; that comes back as self.learned, and is saved."
+            raise FlowemgError("its fit returned no dictionary of arrays.", fix=fix)
+        learned = {str(key): np.array(value, order="C") for key, value in found.items()}
         for key in [key for key, array in learned.items() if array.dtype.hasobject]:
             cause = f"its fit returned '{key}', which is not an array of numbers or text."
             raise FlowemgError(

@@ -110,11 +110,12 @@ class Stream:
             type(chunk) is np.ndarray
             and chunk.ndim == 2
             and chunk.shape[1] == width
-            and chunk.dtype.kind != "c"
+            and chunk.dtype.kind in "fiub"
         ):
             return np.array(chunk, np.float64, order="C")
         data = as_samples(chunk.data if isinstance(chunk, Signal) else chunk)
-        if data.size and data.shape[1] != width:
+        one_row = np.ndim(chunk) == 1 and len(data) == width
+        if data.size and data.shape[1] != width and not one_row:
             cause = f"the chunk has shape {np.shape(chunk)}, but the stream has {width} channels."
             raise FlowemgError(cause, place=f"source '{source}'", fix=f"Give (time, channel): (n, {width}).")
         return data.reshape(-1, width).copy()
@@ -137,7 +138,10 @@ class Stream:
 
 
 def _stamps(times: ArrayLike, count: int) -> Array:
-    stamps = np.array(times, np.float64, ndmin=1)
+    try:
+        stamps = np.array(times, np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        stamps = np.empty(0)
     if stamps.shape != (count,) or not np.isfinite(stamps).all():
         cause = f"there are {np.isfinite(stamps).sum()} finite times for {count} rows."
         raise FlowemgError(cause, fix="Give one timestamp in seconds for each.")

@@ -137,6 +137,23 @@ def test_a_class_with_no_reset_starts_each_recording_afresh(folder, start):
     assert [graph.run(noise(1))["out"].data[-1, 0] for _ in range(3)] == [1000] * 3
 
 
+def test_a_class_may_reuse_its_buffer(folder):
+    folder(
+        "class Thrifty(flowemg.Node):\n"
+        "    def reset(self):\n        self.buffer = np.empty((1, 1))\n"
+        "    def process(self, block):\n        self.buffer[:] = block.data\n        return self.buffer\n"
+    )
+    with chain({"type": "thrifty"}).stream(1000, 1) as stream:
+        outputs = [stream.push([[value]])["out"] for value in (1.0, 2.0)]
+    assert [output.data.item() for output in outputs] == [1, 2]
+
+
+def test_a_fit_that_returns_nothing_is_explained(folder):
+    folder("class Mute(flowemg.Node):\n    def fit(self, examples):\n        self.mean = 3\n")
+    with pytest.raises(FlowemgError, match="fit returned no dictionary"):
+        chain({"type": "mute"}).fit(noise())
+
+
 def test_a_function_may_insist_on_an_envelope(folder):
     folder("@flowemg.node\ndef root(x):\n    assert (x >= 0).all()\n    return np.sqrt(x)\n")
     found = through(noise(), {"type": "rectify"}, {"type": "root"})

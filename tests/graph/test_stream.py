@@ -108,3 +108,10 @@ def test_no_rate_is_assumed():
         chain().stream(channels=2)
     with pytest.raises(FlowemgError, match="has no rate"):
         chain().run(np.zeros((5, 2)))
+
+
+def test_one_sample_may_come_as_a_plain_row():
+    with chain().stream(1000, 3) as stream:
+        assert stream.push([1, 2, 3], times=5.0)["out"].data.tolist() == [[1, 2, 3]]
+        with pytest.raises(FlowemgError, match="real numbers"):
+            stream.push(np.array([["a", "b", "c"]]), times=[5.001])
