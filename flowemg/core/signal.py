@@ -23,7 +23,7 @@ def as_samples(data: ArrayLike) -> Array:
         if np.iscomplexobj(data):
             raise TypeError("they are complex")
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(np.float64).filled(np.nan)
+            data = np.ma.filled(data.astype(np.float64), np.nan)
         if np.ndim(data) == 0:
             raise TypeError(f"they are {type(data).__name__}")
         array = np.ascontiguousarray(data, np.float64)

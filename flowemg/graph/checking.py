@@ -11,12 +11,14 @@ from flowemg.graph.admission import Offer
 from flowemg.graph.definition import Definition, Wire
 from flowemg.graph.knowledge import Knowledge
 from flowemg.graph.plan import Plan, Step
+from flowemg.nodes.endpoints import Source
 
 MAX_CONTROL_DELAY = 0.3
 """Seconds from muscle to output beyond which control feels slow."""
 
 COLUMNS = ("node", "type", "input", "output", "rate", "channels", "unit", "shape", "delay", "notes")
-_STAND_IN_RATE, _STAND_IN_CHANNELS = 2000.0, 8
+_STAND_INS = ((2000.0, 8, ""), (200.0, 2, "mV"), (50_000.0, 64, "mV"))
+"""Rate, channels and unit of an input that is not known: a usual one, and two extremes."""
 
 
 def checked_plan(
@@ -29,32 +31,49 @@ def checked_plan(
     live: bool = False,
     trusted: tuple[str, ...] = (),
 ) -> Plan:
-    """A plan with all its faults. A source with no offer takes what is said or known of it, or a stand-in."""
-    specs: dict[str, Spec] = {}
-    guessed: set[str] = set()
-    faults: list[Fault] = []
-    for name in definition.signal_sources:
-        source, trained = definition.sources[name], knowledge.sources.get(name)
-        if not (offer := offers.get(name)):
-            own = source.channels if isinstance(source.channels, int | list) else None
-            facts: dict[str, Any] = {
-                "rate": rate or source.rate or (trained and trained.spec.rate),
-                "channels": channels or (trained and trained.spec.channels) or own,
-            }
-            guessed.update(fact for fact, value in facts.items() if not value)
-            offer = Offer(
-                source_spec(facts["rate"] or _STAND_IN_RATE, facts["channels"] or _STAND_IN_CHANNELS), True
-            )
-        try:
-            specs[name] = knowledge.admit(definition, {name: offer})[name].spec
-        except FlowemgError as error:
-            faults.append(definition.parts[name].entry.fault(error.cause, error.fix))
-            specs[name] = offer.spec
-    plan = Plan(
-        definition, specs, knowledge.learned, trusted=trusted, live=live, guessed=tuple(sorted(guessed))
-    )
-    plan.faults += faults
+    """A plan with all its faults. A source with no offer takes what is said or known of it, or a stand-in.
+
+    With a stand-in, a node is at fault only if it fails with the extreme ones as well.
+    """
+
+    def planned(stand_in: tuple[float, int, str]) -> Plan:
+        specs: dict[str, Spec] = {}
+        guessed: set[str] = set()
+        faults: list[Fault] = []
+        for name in definition.signal_sources:
+            if not (offer := offers.get(name)):
+                facts = _said_of(definition.sources[name], knowledge.sources.get(name), rate, channels)
+                guessed.update(fact for fact, value in facts.items() if not value)
+                offer = Offer(
+                    source_spec(facts["rate"] or stand_in[0], facts["channels"] or stand_in[1], stand_in[2]),
+                    True,
+                )
+            try:
+                specs[name] = knowledge.admit(definition, {name: offer})[name].spec
+            except FlowemgError as error:
+                faults.append(definition.parts[name].entry.fault(error.cause, error.fix))
+                specs[name] = offer.spec
+        plan = Plan(
+            definition, specs, knowledge.learned, trusted=trusted, live=live, guessed=tuple(sorted(guessed))
+        )
+        plan.faults += faults
+        return plan
+
+    plan = planned(_STAND_INS[0])
+    if plan.doubts:
+        others = [planned(stand_in).doubts for stand_in in _STAND_INS[1:]]
+        plan.faults += [fault for key, fault in plan.doubts.items() if all(key in each for each in others)]
     return plan
+
+
+def _said_of(
+    source: Source, trained: Offer | None, rate: float | str | None, channels: Any
+) -> dict[str, Any]:
+    own = source.channels if isinstance(source.channels, int | list) else None
+    return {
+        "rate": rate or source.rate or (trained and trained.spec.rate),
+        "channels": channels or (trained and trained.spec.channels) or own,
+    }
 
 
 def cautions(plan: Plan) -> list[str]:

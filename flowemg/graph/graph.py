@@ -1,7 +1,7 @@
 """The graph as users hold it: load, check, fit, save, run, stream."""
 
 import os
-from collections.abc import Iterator, Mapping, MappingView, Sequence
+from collections.abc import Iterator, KeysView, Mapping, Sequence, ValuesView
 from pathlib import Path
 from typing import Any, Self
 
@@ -134,7 +134,8 @@ class Graph:
         """
         truths = labels if targets is None else targets
         signals, truths = (
-            list(each) if isinstance(each, Iterator | MappingView) else each for each in (signals, truths)
+            list(each) if isinstance(each, Iterator | KeysView | ValuesView) else each
+            for each in (signals, truths)
         )
         if not _is_list(signals):
             one_in_a_list = isinstance(truths, list | tuple) and len(truths) == 1
@@ -149,7 +150,7 @@ class Graph:
                 cause = f"there are {len(trials)} recordings, but not as many labels or targets."
                 raise FlowemgError(cause, fix="Give a list with one entry for each recording.")
             for trial, truth in zip(trials, truths, strict=True):
-                trial.target = as_target(trial, truth)
+                trial.target = as_target(trial, truth, numbers=targets is not None)
         shared = self._calibration(calibration, rate)
         for trial in trials:
             trial.calibration = shared
@@ -209,6 +210,20 @@ class Graph:
         from flowemg.graph.estimator import estimator_for
 
         return estimator_for(self, rate, sink)
+
+    def predict(self, signals: Any) -> np.ndarray:
+        """One label or estimate for each of several recordings. With `score`, scikit-learn takes a graph as it is."""
+        return self.as_estimator().predict(signals)
+
+    def score(self, signals: Any, truths: Any) -> float:
+        """The accuracy, or R², of `predict`."""
+        return self.as_estimator().score(signals, truths)
+
+    def __sklearn_clone__(self) -> Any:
+        return self.as_estimator().__sklearn_clone__()
+
+    def __sklearn_tags__(self) -> Any:
+        return self.as_estimator().__sklearn_tags__()
 
     def __repr__(self) -> str:
         state = ", trained" if self._knowledge.learned else ""

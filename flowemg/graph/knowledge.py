@@ -52,6 +52,6 @@ class Knowledge:
         for kind in kinds:
             if untrained := [name for name in definition.learners(kind) if name not in self.learned]:
                 part, (cause, fix) = definition.parts[untrained[-1]], advice[kind]
-                if hasattr(part.node, "learn"):
+                if kind == "training" and hasattr(part.node, "learn"):
                     fix += f"\n  Or let it learn from the start of each input: --set {part.entry.name}.learn=baseline"
                 raise GraphError([part.entry.fault(cause, fix)])

@@ -73,7 +73,8 @@ class Plan:
     """The steps of a graph in running order. Faults are collected; `require_sound` raises them.
 
     After a fault, the node's likely output is used, so that later faults show in the same pass.
-    `guessed` names what the source specs only make up ("rate", "channels"); that causes no fault.
+    `guessed` names what the source specs only make up ("rate", "channels"); a node's fault may then be
+    the guess's, and goes in `doubts`, by node and parameter.
     """
 
     def __init__(
@@ -89,6 +90,7 @@ class Plan:
     ) -> None:
         self.definition, self.learned, self.guessed = definition, dict(learned), guessed
         self.faults = list(definition.faults)
+        self.doubts: dict[tuple[str, str], Fault] = {}
         self.steps: dict[str, Step] = {}
         self.specs: dict[Wire, Spec] = {}
         read = {wire for part in definition.parts.values() for wire in part.inputs if wire}
@@ -151,13 +153,18 @@ class Plan:
                 if not isinstance(fault := blamed(part.entry, error, part.custom), Fault):
                     raise
                 parameter = error.parameter if isinstance(error, ParameterError) and error.value else ""
-                doubtful = "rate" in self.guessed or (self.guessed and isinstance(error, ChannelError))
                 certain = part.node and not mended  # otherwise only a value out of range is surely a fault
-                if not doubtful and (certain or (parameter and parameter not in mended)):
-                    self.faults.append(fault)
+                if certain or (parameter and parameter not in mended):
+                    self._record(fault, error)
                 if not parameter or parameter in mended:
                     return None
                 mended[parameter] = error.value  # type: ignore[attr-defined]
+
+    def _record(self, fault: Fault, error: Exception) -> None:
+        if not self.guessed:
+            self.faults.append(fault)
+        elif not isinstance(error, ChannelError):
+            self.doubts[fault.node, getattr(error, "parameter", "")] = fault
 
     def _stand_in(self, part: Part, inputs: list[Spec | None], context: Context) -> Step | None:
         node_type = part.node_type or self.definition.registry.nearest(part.entry.type)

@@ -144,13 +144,13 @@ def _import_folder(folder: Path, sources: dict[str, bytes], failures: list[str])
                 module.__file__, module.__package__ = str(path), package
                 try:
                     exec(compile(source, path, "exec"), module.__dict__)
-                except Exception as error:  # nor must a broken file
+                except (Exception, SystemExit) as error:  # nor must a broken file
                     _folder_failures[package].append(_failure(str(path), error))
     failures += _folder_failures[package]
     return package
 
 
-def _failure(what: str, error: Exception) -> str:
+def _failure(what: str, error: BaseException) -> str:
     frames = user_frames(error, custom=False)
     return f"{what} could not be imported: {type(error).__name__}: {error}" + (
         f"\n  {frames}" if frames else ""

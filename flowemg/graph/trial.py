@@ -86,18 +86,25 @@ def as_trial(definition: Definition, given: Any, rate: float | str | None = None
     signals = {s: _as_signal(given[s], rate or definition.sources[s].rate) for s in sources}
     feeds = {source: _feed(signal, whole=len(sources) == 1) for source, signal in signals.items()}
     origin = feeds[sources[0]].start
+    for source in [source for source in markers if not isinstance(given.get(source, Events()), Events)]:
+        raise FlowemgError(f"the source '{source}' takes markers.", fix="Give flowemg.Events(times, labels).")
     events = {source: given[source].shifted(-origin) for source in markers if source in given}
     return Trial(name, feeds, events)
 
 
-def as_target(trial: Trial, truth: Any) -> Target:
-    """A target from one label, events, a signal, or an array with a label or a row of numbers per sample."""
+def as_target(trial: Trial, truth: Any, *, numbers: bool = False) -> Target:
+    """A target from one label, events, a signal, or an array with a label or a row of numbers per sample.
+
+    With `numbers`, a single one is a value to estimate throughout, and not a label.
+    """
     feed = next(iter(trial.feeds.values()))
     if isinstance(truth, Events):
         return Target(truth.shifted(-feed.start))
     if isinstance(truth, Signal):
         return Target(signal_of(truth.spec, truth.data, truth.times - feed.start))
     values = np.asarray(truth)
+    if numbers and values.ndim == 0 and values.dtype.kind in "biuf":
+        values = np.full(feed.samples or 0, values)
     if truth is None or (values.ndim == 0 and values.dtype.kind == "f" and np.isnan(values)):
         return Target("")
     if values.ndim == 0:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from flowemg.core.channels import Choice, by_position
-from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing
+from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing, warn
 from flowemg.core.events import Events
 from flowemg.core.target import Target
 from flowemg.graph.admission import Offer
@@ -134,6 +134,12 @@ def _with_calibration(definition: Definition, items: list[Item], pattern: str) -
         fix = "Give a node 'learn: calibration', or drop --calibration."
         raise FlowemgError("no node of the graph learns from a calibration.", fix=fix)
     candidates = dict(expand(pattern))
+    fields = {field for own in candidates.values() for field in own}
+    if fields and len(candidates) > 1 and len(items) > 1 and fields.isdisjoint(items[0].fields):
+        warn(
+            f"{pattern} shares no field with the inputs, so all its {len(candidates)} files calibrate each "
+            "of them. To pair them, use one field name in both patterns."
+        )
     paired = []
     for item in items:
         if not (names := _agreeing(candidates, item.fields)):
@@ -174,7 +180,10 @@ def _open(definition: Definition, item: Item, reading: Reading, truth: bool) -> 
     for name in definition.signal_sources:
         address = item.addresses[name]
         target = None if selections else target_of(item, reading)
-        selected, offer = _select(open_contents(address), address, definition.sources[name], reading, target)
+        contents, own = open_contents(address), reading
+        if len(definition.signal_sources) > 1 and all(track.rate for track in contents.tracks):
+            own = dataclasses.replace(reading, rate=None)  # it is meant for another source's input
+        selected, offer = _select(contents, address, definition.sources[name], own, target)
         selections.append(selected)
         # Streams of one file share its clock; separate files are taken to start together.
         start = selected.start if address.partition("#")[0] == file else selections[0].start

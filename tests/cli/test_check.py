@@ -101,3 +101,29 @@ def test_every_built_in_type_and_parameter_is_documented(cli):
         for name, parameter in node["parameters"].items():
             assert parameter["description"], f"{node['type']}.{name}"
     assert "Did you mean 'bandpass'" in cli("nodes", "bandpas").err
+
+
+@pytest.mark.parametrize(
+    ("node", "words"),
+    [
+        ("{type: bandpass, low: 300, high: 100}", "must be below high"),
+        ("{type: window, length: 1000 h}", "the limit is"),
+        ("{type: window, length: 200 ms}\n  f: {type: features, use: [mavv]}", "Did you mean 'mav'"),
+    ],
+)
+def test_a_fault_that_no_input_could_mend_shows_without_one(cli, node, words):
+    done = cli("check", write_graph(f"n: {node}", "out: {type: sink}"))
+    assert done.code == 2
+    assert words in done.err
+
+
+@pytest.mark.parametrize(
+    ("node", "options"),
+    [
+        ("{type: lowpass, cutoff: 1500}", []),
+        ("{type: units, to: uV}", ["--rate", 1000]),
+        ("{type: proportional, opposed: true}", ["--rate", 1000]),
+    ],
+)
+def test_what_depends_on_the_input_is_no_fault_without_one(cli, node, options):
+    assert cli("check", write_graph(f"n: {node}", "out: {type: sink}"), *options).code == 0

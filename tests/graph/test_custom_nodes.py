@@ -178,3 +178,9 @@ def test_a_parameter_without_an_annotation_is_explained(folder):
     folder("class Louder(flowemg.Node):\n    gain = 2.0\n")
     with pytest.raises(FlowemgError, match=r"gain: float = 2\.0"):
         chain({"type": "louder", "gain": 3})
+
+
+def test_a_script_among_the_nodes_cannot_end_the_run(folder):
+    folder("raise SystemExit(0)\n")
+    with pytest.warns(FlowemgWarning, match="could not be imported: SystemExit"):
+        chain()

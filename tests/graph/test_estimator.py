@@ -60,3 +60,14 @@ def test_what_cannot_work_gets_a_clear_message():
         graph.as_estimator().fit(TRIALS, LABELS)
     with pytest.raises(FlowemgError, match="no answer for recording 2"):
         graph.as_estimator(rate=1000).fit(TRIALS, LABELS).predict([TRIALS[0], TRIALS[1, :50]])
+
+
+def test_scikit_learn_takes_a_trained_graph_as_it_is():
+    graph = chain(*FRONT, {"type": "classifier"}).fit(TRIALS, LABELS, rate=1000)
+    assert cross_val_score(graph, TRIALS, LABELS, cv=2).tolist() == [1, 1]
+    assert graph.score(TRIALS, LABELS) == 1
+
+
+def test_one_number_may_be_the_target_of_a_whole_recording():
+    graph = chain(*FRONT, {"type": "regressor"}).fit(TRIALS, targets=LABELS, rate=1000)
+    np.testing.assert_allclose(graph.predict(TRIALS), LABELS, atol=0.6)
