@@ -19,7 +19,7 @@ def _write_study(folder: Path, subjects: int, seconds: int) -> str:
     generator = np.random.default_rng(0)
     for subject in range(subjects):
         for label in _LABELS:
-            gains = generator.uniform(1, 1.2, 8)
+            gains = generator.uniform(1000, 1200, 8)
             for take in range(3):
                 signal = flowemg.Signal(generator.normal(size=(1000 * seconds, 8)) * gains, 1000)
                 flowemg.write(folder / f"S{subject}_{label}_{take}.npz", signal)
@@ -33,10 +33,10 @@ def _two_jobs(folder: Path) -> Row:
     cost(*sweep, pattern.replace("S{subject}", "{subject}0"), "--grid", "gesture.c=1")  # compiles the kernels
     seconds = {}
     for jobs in ("1", "2"):
-        grid = ("--grid", "gesture.c=0.1,0.3,1,3,10", "--grid", "window=100ms,150ms,200ms")
+        grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=150ms,200ms")
         seconds[jobs], _ = cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / jobs)
     assert (folder / "1/scores.json").read_bytes() == (folder / "2/scores.json").read_bytes()
-    work = "`sweep --jobs 2`, 15 SVM settings on 8 people"
+    work = "`sweep --jobs 2`, 8 SVM settings on 8 people"
     detail = f"{seconds['2']:.1f} s against {seconds['1']:.1f} s"
     return Row(work, "one job", [seconds["1"] / seconds["2"]], least=1.6, detail=detail)
 
@@ -46,8 +46,11 @@ def _shared_features(folder: Path) -> Iterator[Row]:
 
     @flowemg.feature
     def counted_peak(windows: np.ndarray) -> np.ndarray:
-        computed.append(len(windows))
-        return abs(windows).max(axis=-1)
+        peaks = abs(windows).max(axis=-1)
+        computed.append(
+            (peaks[:, 0] > 100).sum()
+        )  # the weak noise on which setup tries a feature is no recording
+        return peaks
 
     settings = {"features.use": ["hudgins", "counted_peak"], "gesture.model": "knn"}
 
@@ -72,6 +75,7 @@ def _shared_features(folder: Path) -> Iterator[Row]:
         most=1,
         detail=detail,
     )
+    assert in_sweep >= windows
     apart = local(one_by_one)
     assert together.result == apart.result
     yield race(f"{work}: speed", "ten evaluations", together, apart, rounds=3)
@@ -79,7 +83,7 @@ def _shared_features(folder: Path) -> Iterator[Row]:
 
 def _many_files(folder: Path) -> Iterator[Row]:
     original = folder / "original.npz"
-    flowemg.write(original, flowemg.Signal(np.random.default_rng(0).normal(size=(5000, 8)), 1000))
+    flowemg.write(original, flowemg.Signal(np.random.default_rng(0).normal(size=(2000, 8)), 1000))
     for number in range(1000):
         shutil.copyfile(original, folder / f"T{number:03}.npz")
 

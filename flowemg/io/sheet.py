@@ -196,8 +196,7 @@ def _is_units(index: int, rows: list[list[str]]) -> bool:
     """Whether the first row has no digit, and has text above the next one's numbers."""
     if index or len(rows) < 2 or re.search(r"\d", "".join(rows[0])):
         return False
-    numbered = [cell for cell, under in zip(*rows[:2], strict=False) if under and not _names([under])]
-    return bool(_names(numbered))
+    return any(cell for cell, under in zip(*rows[:2], strict=False) if under and not _names([under]))
 
 
 def _is_total(index: int, rows: list[list[str]]) -> bool:
