@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _shared_features(folder: Path) -> Iterator[Row]:
         )  # the weak noise on which setup tries a feature is no recording
         return peaks
 
-    settings = {"features.use": ["hudgins", "counted_peak"], "gesture.model": "knn"}
+    settings: dict[str, Any] = {"features.use": ["hudgins", "counted_peak"], "gesture.model": "knn"}
 
     def sweep() -> list[float]:
         results = flowemg.sweep(
@@ -61,7 +62,7 @@ def _shared_features(folder: Path) -> Iterator[Row]:
         return [result["mean"]["accuracy"] for result in results]
 
     def one_by_one() -> list[float]:
-        graphs = [flowemg.load("hudgins", **settings, **{"gesture.neighbours": k}) for k in _NEIGHBOURS]
+        graphs = [flowemg.load("hudgins", **settings | {"gesture.neighbours": k}) for k in _NEIGHBOURS]
         return [flowemg.evaluate(graph, pattern)["mean"]["accuracy"] for graph in graphs]
 
     together, in_sweep = local(sweep), sum(computed)

@@ -1,7 +1,7 @@
 """`flowemg run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -66,7 +66,11 @@ def run(
     if recording or any(is_live(address) for addresses in assigned.values() for address in addresses):
         from flowemg.cli.run_live import run_live
 
-        session = {"record": recording, "report": report, **live_options.timing(duration, wait)}
+        session: dict[str, Any] = {
+            "record": recording,
+            "report": report,
+            **live_options.timing(duration, wait),
+        }
         run_live(loaded, inputs or [], output, chosen, calibration=calibration, as_json=as_json, **session)
         return
     if not (output or to or report):

@@ -192,7 +192,7 @@ def _shapiro(values: Array) -> float:
     return float(stats.shapiro((values - values.mean()) / values.std()).pvalue)
 
 
-def _finding(test: str, statistic: float, df: list[float], p: float, name: str, effect: float) -> Finding:
+def _finding(test: str, statistic: float, df: Sequence[float], p: float, name: str, effect: float) -> Finding:
     numbers = {"statistic": float(statistic), "df": df, "p": float(p), "effect": float(effect)}
     return {"test": test, **numbers, "effect_name": name}
 

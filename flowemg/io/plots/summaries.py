@@ -21,7 +21,9 @@ def draw_summary(columns: Mapping[str, np.ndarray], field: str, kinds: Sequence[
     figure, panels = style.tiles(names, style.plain(field) or "Input", height=1.7)
     x = np.arange(1.0, len(columns[names[0]]) + 1)
     if field:
-        x = np.array([order.index(kind) for kind in kinds]) + np.linspace(-0.2, 0.2, len(kinds))
+        x = np.array([float(order.index(kind)) for kind in kinds])
+        for own in [x == place for place in range(len(order))]:
+            x[own] += np.linspace(-0.25, 0.25, own.sum() + 2)[1:-1]
     for axes, name in zip(panels, names, strict=True):
         axes.plot(x, columns[name], "o", color=style.colour(0), ms=3.5, alpha=0.7)
         axes.margins(x=0.05)

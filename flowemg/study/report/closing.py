@@ -46,7 +46,7 @@ def add_closing(
         dict.fromkeys((entry["input"], entry["sha256"] or "not a file") for entry in record["inputs"])
     )
     joint = fingerprint([entry["sha256"] or entry["input"] for entry in record["inputs"]])
-    facts["Inputs"] = f"{len(files):,}, with the joint fingerprint {joint[:16]}"
+    facts["Inputs"] = f"{len(files):,}" + f", with the joint fingerprint {joint[:16]}" * (len(files) > 1)
     section = page.section("Provenance", closing=True).facts(facts)
     section.long_table("Each input and its hash", ["input", "SHA-256"], files)
 

@@ -67,7 +67,11 @@ def steps(plan: Plan, sinks: Iterable[str]) -> str:
             continue
         read = [wire.node for wire in plan.steps[name].part.inputs if wire]
         if told and read and told not in read:
-            sentence = f"In a separate branch from '{read[0]}', {_lowered(sentence)}"
+            kind = plan.steps[read[0]].part.entry.type.replace("_", " ")
+            start = (
+                "the raw signal" if read[0] in plan.definition.sources else f"the output of the {kind} step"
+            )
+            sentence = f"Separately, from {start}, {_lowered(sentence)}"
         sentences.append(sentence)
         told = name
     return " ".join(sentences)
@@ -157,9 +161,6 @@ def _counted(count: int, field: str) -> str:
 
 
 def _lowered(sentence: str) -> str:
-    """Without its capital, unless it starts with a name or an abbreviation."""
-    return (
-        sentence[0].lower() + sentence[1:]
-        if sentence.startswith(("The ", "Each ", "A ", "An "))
-        else sentence
-    )
+    """Without its capital, unless it starts with an abbreviation or a name such as "Welch's"."""
+    word = sentence.split()[0]
+    return sentence.replace(word, word.lower(), 1) if word.isalpha() and word.istitle() else sentence

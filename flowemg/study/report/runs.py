@@ -47,7 +47,7 @@ def batch_page(
     graph: Graph, record: Mapping[str, Any], items: Sequence[Item], folder: Path, reading: Reading
 ) -> Page:
     """The report of a batch, from its record and those in its inputs' folders."""
-    records = {}
+    records: dict[str, dict[str, Any]] = {}
     for item, name in zip(items, folder_names([item.name for item in items]), strict=True):
         if own := read_json(folder / name / RECORD):
             records[item.name] = {key: own[key] for key in _KEPT} | {"folder": name}
