@@ -44,7 +44,9 @@ class Desk:
                 seen = self._lookout.streams()
             for stream in seen:
                 header = stream.header
-                facts = " · ".join(filter(None, (header.type, str(header), header.host)))
+                facts = " · ".join(
+                    filter(None, (header.type, not header.markers and str(header), header.host))
+                )
                 found[address_of(stream, seen)] = (facts, header.markers)
         except FlowemgError as error:
             problem = str(error)

@@ -7,12 +7,12 @@ import { set, store, watch } from "./store.js";
 import { chosenInputs } from "./streams.js";
 
 const WORDS = {
-  waiting: ["Connecting…", "Waiting for the signal"],
+  waiting: ["Get ready", "Waiting for the signal"],
   checking: ["Relax", "Checking the signal"],
   paused: ["Wait", "The signal has stopped. This cue will be repeated."],
   training: ["Thank you", "Training…"],
 };
-const LONG_CUE = 12;
+const LONG_CUE = 10;
 const form = $("#protocol");
 const percent = (share) => `${Math.round(100 * share)} %`;
 let lastPhase = "";

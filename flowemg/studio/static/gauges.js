@@ -9,8 +9,9 @@ const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seco
 /** A badge for each channel, with the reason as its tooltip. */
 export function showVerdicts(element, verdicts) {
   const badge = ({ channel, verdict, note }) =>
-    make(`span.badge.${verdict in SIGNS ? verdict : ""}`, { title: note }, `${SIGNS[verdict] ?? "?"} ${channel} ${verdict}`);
-  refill(element, verdicts, () => verdicts.length > 0 && [make("h3", {}, "Quality"), verdicts.map(badge)]);
+    make(`span.badge.${verdict in SIGNS ? verdict : ""}`, { title: `${verdict}. ${note}` }, `${SIGNS[verdict] ?? "?"} ${channel}`, verdict in SIGNS && verdict !== "good" && ` ${verdict}`);
+  const hint = verdicts.some(({ verdict }) => !(verdict in SIGNS)) && make("small", {}, "? needs both rest and activity");
+  refill(element, verdicts, () => verdicts.length > 0 && [make("h3", {}, "Quality"), verdicts.map(badge), hint]);
 }
 
 function readings({ state, seconds, inputs, latency, decision, record, recorded, recording_fails }) {

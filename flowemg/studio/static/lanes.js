@@ -4,6 +4,7 @@ import { brief, frame, literal, unpack } from "./plotting.js";
 
 const FILL = 0.86; // of its lane that a line may take
 const TALL = 60; // pixels from which a lane has room for a scale
+const RELEASE = 0.98; // a live scale shrinks slowly, so that rest does not leap to full height
 const SYMBOLS = ["triangle-right", "triangle-left", "diamond", "circle", "square", "x"];
 
 function extent(lane) {
@@ -19,8 +20,8 @@ function extent(lane) {
   return lane.range ?? (low < high ? [low, high] : [low - 1, high + 1]);
 }
 
-/** Give each lane its place and its scale. Shared scales keep each lane's own offset. */
-function arrange(picture) {
+/** Give each lane its place and its scale. Shared scales keep each lane's own offset, and are at least `least`. */
+function arrange(picture, least) {
   const lanes = picture.lanes.map((lane) => ({ ...lane, lines: lane.lines.map((l) => ({ ...l, y: unpack(l.y) })) }));
   const extents = lanes.map(extent);
   let top = 0;
@@ -28,7 +29,7 @@ function arrange(picture) {
     const alike = extents.filter((_, other) => other === index || (picture.shared && lanes[other].unit === lane.unit));
     const [low, high] = extents[index];
     const height = lane.weight ?? 1;
-    const span = Math.max(...alike.map(([a, b]) => b - a));
+    const span = Math.max(picture.shared ? (least.get(lane.unit) ?? 0) : 0, ...alike.map(([a, b]) => b - a));
     const middle = top - height / 2;
     const zero = picture.shared && low >= 0 && low < span / 4 ? low + span / 2 : (low + high) / 2;
     const at = (value) => middle + ((value - zero) / span) * height * FILL;
@@ -102,8 +103,9 @@ function markTraces({ time, channel, label }, lanes, bottom, theme) {
   });
 }
 
-export function lanesFigure(picture, { range, theme, height }) {
-  const { lanes, bottom } = arrange(picture);
+export function lanesFigure(picture, { range, theme, height, held = new Map() }) {
+  const { lanes, bottom } = arrange(picture, held);
+  for (const lane of lanes) held.set(lane.unit, RELEASE * lane.span);
   const data = [...lineTraces(picture, lanes, theme), ...(picture.marks ? markTraces(picture.marks, lanes, bottom, theme) : [])];
   const layout = frame(picture, range, theme);
   const perLane = (height - layout.margin.t - layout.margin.b) / -bottom;

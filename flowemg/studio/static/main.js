@@ -57,6 +57,7 @@ const refresh = coalesced(async () => {
 async function start() {
   startTheme();
   const [catalogue, { state, error }] = await Promise.all([ask("catalogue"), ask("state")]);
+  document.body.inert = false;
   if (error || catalogue.error) return fill($("main"), make("div.card", {}, trouble(error ?? catalogue.error)));
   Object.assign(store, { catalogue, state });
   startModes();

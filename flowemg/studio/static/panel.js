@@ -25,7 +25,7 @@ function legendEntry([name, { color, dash }]) {
 export class Panel {
   /** `hooks`: `changed()` when it needs a new picture; perhaps `exported(look)`, `decorate(layout)`, `ready(plot)`. */
   constructor(element, heading, hooks) {
-    Object.assign(this, { element, heading, hooks, wires: [], chosen: { wire: "", view: "", channel: "" } });
+    Object.assign(this, { element, heading, hooks, wires: [], views: [], chosen: { wire: "", view: "", channel: "" } });
     for (const part of ["bar", "plot", "sheet", "empty", "legend", "notes"]) this[part] = make(`div.${part}`);
     this.caption = make("small");
     this.sheet.tabIndex = 0;
@@ -41,13 +41,16 @@ export class Panel {
     if (!this.wire) return null;
     const pixels = Math.min(Math.max(Math.round(this.element.clientWidth * (this.hooks.detail ?? 2)), 200), 4096);
     const { view, channel } = this.chosen;
+    const subject = JSON.stringify([this.wire, view, store.hidden]);
+    if (subject !== this.subject) Object.assign(this, { subject, held: new Map() });
     return { node: this.wire.node, port: this.wire.port, view, channel, hidden: store.hidden, pixels };
   }
 
   /** Show a reply of the server: a picture, an `error`, or a `message`. */
   show(picture) {
     this.picture = picture;
-    const { views = this.views ?? [], view = this.chosen.view, channels, channel } = picture;
+    // After an error the menu stays, since another view may work.
+    const { views = picture.error && !picture.error.node ? this.views : [], view = this.chosen.view, channels, channel } = picture;
     this.views = views;
     refill(this.bar, [this.wires.map(wireName), this.wire && wireName(this.wire), views, view, channels, channel], () => this.controls(view));
     refill(this.notes, picture.notes ?? [], () => (picture.notes ?? []).map((text) => make("p", {}, text)));
@@ -93,7 +96,8 @@ export class Panel {
     const { picture, plot, hooks } = this;
     const [width, height] = [plot.clientWidth, plot.clientHeight];
     const build = picture.kind === "heat" ? heatFigure : lanesFigure;
-    const { data, layout, caption, legend = [] } = build(picture, { range: picture.range ?? store.range, theme: colours(), height });
+    const options = { range: picture.range ?? store.range, theme: colours(), height, held: picture.range && this.held };
+    const { data, layout, caption, legend = [] } = build(picture, options);
     if (!picture.axis) hooks.decorate?.(layout);
     this.caption.textContent = caption;
     refill(this.legend, legend, () => legend.map(legendEntry));

@@ -5,13 +5,14 @@ import { $$, make, refill } from "./dom.js";
 import { set, store, watch } from "./store.js";
 
 const EVERY = 1000;
-const NONE = "No LSL stream answers yet. Start the amplifier's LSL program, or try: flowemg replay FILE";
+const NONE = "No LSL stream answers yet. Start the amplifier's LSL program, or 'flowemg replay'.";
 let news = { streams: [], named: [], problem: "" };
 /** The addresses that the user has ticked, in that order; null until they tick one. */
 let ticked = null;
 
 function chosen() {
-  const usual = news.named.length ? news.named : news.streams.filter((s) => !s.markers).slice(0, 1).map((s) => s.address);
+  // Never a stream that merely answers: on a lab's network it may be someone else's.
+  const usual = news.named.length ? news.named : news.streams.map((s) => s.address).filter((a) => a.startsWith("sim:"));
   return (ticked ?? usual).filter((address) => news.streams.some((stream) => stream.address === address));
 }
 
