@@ -1,6 +1,6 @@
 """A graph that is running."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import TracebackType
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from flowemg.graph.intake import Intake
 from flowemg.graph.plan import Plan
 from flowemg.graph.runner import Runner
 from flowemg.graph.signal_intake import BLOCK_VALUES
+from flowemg.graph.stages import Reader
 
 
 class Stream:
@@ -32,8 +33,12 @@ class Stream:
         seconds: float = 0.0,
         strict: bool = False,
         done: Callable[[], object] = lambda: None,
+        taps: Callable[[Plan], Iterable[tuple[Wire, Reader]]] = lambda plan: (),
     ) -> None:
-        """`seconds` is the length of the input, where all outputs will be taken at the end."""
+        """`seconds` is the length of the input, where all outputs will be taken at the end.
+
+        `taps` gives more readers, for wires that are not sinks.
+        """
         self._plan, self._done = plan, done
         self._widths = {name: offer.spec.width for name, offer in offers.items()}
         self._only = next(iter(offers)) if len(offers) == 1 else None
@@ -47,7 +52,7 @@ class Stream:
             wire = Wire(name) if spec.content == "windows" else plan.steps[name].part.inputs[0]
             assert wire
             readers.append((wire, self._collectors[name]))
-        self._runner = Runner(plan, readers, strict=strict)
+        self._runner = Runner(plan, [*readers, *taps(plan)], strict=strict)
         self._intake = Intake(admitted, plan.definition.sources, self._runner.roots)
         self._final: dict[str, Any] | None = None
 

@@ -48,6 +48,8 @@ class Folder:
             for file in _files_of(address):
                 for path in (self.require(file), *_companions(file)):
                     self.require(path)
+            if os.path.lexists(address):  # a source of events takes the whole address as a label file
+                self.require(address)
 
     def new_file(self, name: str, suffixes: Collection[str] = (), *, replace: bool = False) -> Path:
         """Where to write a file that the user has named."""

@@ -61,7 +61,7 @@ def _wire(plan: Plan, wire: Wire) -> dict[str, Any]:
 def _label(spec: Spec) -> str:
     """Like the label of `check --mermaid`, with room to say what each number counts."""
     if spec.kind in ("events", "table"):
-        shape = spec.kind
+        shape = str(spec.kind)
     elif spec.kind == "decisions":
         shape = "labels"
     elif spec.axes:

@@ -9,6 +9,7 @@ from flowemg.core.errors import FlowemgError, listing
 from flowemg.graph.definition import Definition, Wire
 from flowemg.graph.knowledge import Knowledge
 from flowemg.graph.registry import Registry
+from flowemg.io.reading import open_contents, split_address
 from flowemg.io.writing import write
 from flowemg.studio.draft import Draft
 from flowemg.studio.folder import Folder
@@ -40,6 +41,9 @@ class Workspace:
         self.streams = [text for text, (_, address) in zip(inputs, split, strict=True) if is_live(address)]
         """The live inputs on the command line."""
         matches = [(source, expand(address)) for source, address in split if not is_live(address)]
+        for address in [found[0][0] for _, found in matches]:
+            if not split_address(address)[0].is_file():
+                open_contents(address)  # the simulator, or else an error that says what is wrong
         self._fields = {address: fields for _, found in matches for address, fields in found}
         named = [graph, *self._fields, *(address for _, address in split), *filter(None, [reading.target])]
         self.folder = Folder(named)

@@ -54,7 +54,7 @@ def browser():
 def page(browser, studio):
     """The studio's page. Any error in its console, or request to another server, fails the test."""
     context = browser.new_context(viewport={"width": 1280, "height": 720})
-    context.set_default_timeout(float(os.environ.get("FLOWEMG_PATIENCE", 120)) * 1000)
+    context.set_default_timeout(90_000)
     page, errors, own = context.new_page(), [], (f"http://127.0.0.1:{studio.port}/", "data:", "blob:")
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))

@@ -95,7 +95,8 @@ def test_add_rewire_break_and_remove_nodes(page, studio):
 
 
 def test_labelled_stretches_are_what_train_learns_from(page, studio, cli):
-    write_tones(studio.folder / "trial.csv")
+    noise = np.random.default_rng(0).normal(size=(8 * RATE, 2))
+    flowemg.write(studio.folder / "trial.csv", flowemg.Signal(noise, RATE))
     studio.do("open_input", inputs=["trial.csv"])
     page.goto(studio.url)
     page.get_by_role("button", name="Label", exact=True).click()

@@ -143,7 +143,9 @@ def test_a_source_cannot_default_to_a_file_outside(workspace):
     assert is_outside(workspace.state()["recording"])
 
 
-def test_a_port_in_use_and_a_missing_extra_are_explained(studio, cli, monkeypatch):
+def test_a_missing_file_a_port_in_use_and_a_missing_extra_are_explained(studio, cli, monkeypatch):
+    done = cli("studio", "envelope", "absent.csv", "--no-browser")
+    assert (done.code, "no such file" in done.err) == (2, True)
     done = cli("studio", "--port", studio.port, "--no-browser")
     assert (done.code, f"port {studio.port} cannot be used" in done.err) == (2, True)
     monkeypatch.setitem(sys.modules, "plotly", None)

@@ -45,7 +45,7 @@ class Desk:
             for stream in seen:
                 header = stream.header
                 facts = " · ".join(
-                    filter(None, (header.type, not header.markers and str(header), header.host))
+                    filter(None, (header.type, "" if header.markers else str(header), header.host))
                 )
                 found[address_of(stream, seen)] = (facts, header.markers)
         except FlowemgError as error:
@@ -109,8 +109,10 @@ class Desk:
 
     def stop(self) -> None:
         """End whatever is running."""
-        for activity in filter(None, (self.run, self.calibrating)):
-            activity.stop()
+        if self.run:
+            self.run.stop()
+        if self.calibrating:
+            self.calibrating.stop()
 
     def _outdated(self, run: LiveRun) -> bool:
         now = self._workspace.draft.definition

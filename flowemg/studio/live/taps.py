@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 from flowemg.core.blocks import Block
@@ -9,8 +10,7 @@ from flowemg.core.errors import FlowemgError
 from flowemg.core.spec import Spec
 from flowemg.graph.definition import Wire
 from flowemg.graph.graph import Graph
-from flowemg.graph.intake import Intake
-from flowemg.graph.runner import Runner
+from flowemg.graph.plan import Plan
 from flowemg.graph.stream import Stream
 from flowemg.studio.views.recorded import Recorded
 
@@ -71,16 +71,9 @@ class TappedGraph(Graph):
         return self.taps[wire].gather()
 
     def _open(self, offers: Any, knowledge: Any, **options: Any) -> Stream:
-        stream = super()._open(offers, knowledge, **options)
-        plan, parts = stream._plan, self._definition.parts
-        read = {wire for part in parts.values() for wire in part.inputs if wire} | {*map(Wire, self.sources)}
-        taps = {wire: Tap(plan.specs[wire]) for wire in read}
-        sinks = [
-            (wire, reader) for name, reader in stream._collectors.items() if (wire := parts[name].inputs[0])
-        ]
-        rows = [(wire, reader) for wire, reader in sinks if plan.specs[wire].kind != "windows"]
-        stream._runner = Runner(plan, [*rows, *taps.items()])
-        admitted = knowledge.admit(self._definition, offers)
-        stream._intake = Intake(admitted, self._definition.sources, stream._runner.roots)
-        self.taps = taps
-        return stream
+        return super()._open(offers, knowledge, taps=self._tap, **options)
+
+    def _tap(self, plan: Plan) -> Iterable[tuple[Wire, Tap]]:
+        read = [wire for part in plan.definition.parts.values() for wire in part.inputs if wire]
+        self.taps = {wire: Tap(plan.specs[wire]) for wire in [*map(Wire, self.sources), *read]}
+        return self.taps.items()

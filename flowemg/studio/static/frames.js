@@ -4,26 +4,29 @@ import { $ } from "./dom.js";
 import { set, store } from "./store.js";
 
 const RETRY = 1000;
-const BUSY_PAUSE = 80;
+const BUSY_PAUSE = 60;
 const IDLE_PAUSE = 400;
 
 /** Keep `store.frame` fresh. `request` says what the next frame should show. */
 export function followFrames(request) {
   const socket = new WebSocket(new URL("frames", document.baseURI.replace(/^http/, "ws")));
-  const askNext = () => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(request()));
+  let began = 0;
+  function askNext() {
+    began = performance.now();
+    if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request()));
+  }
   socket.onopen = () => {
     $("#offline").hidden = true;
     askNext();
   };
   socket.onmessage = ({ data }) => {
-    const began = performance.now();
     const frame = JSON.parse(data);
     try {
       if (!frame.error) set({ frame });
     } finally {
-      // Resting for as long as the drawing took leaves a slow computer time for the graph.
+      // Resting for as long as the frame took leaves a slow computer time for the graph.
       const watched = store.mode !== "recording" && !document.hidden;
-      setTimeout(askNext, Math.max(watched ? BUSY_PAUSE : IDLE_PAUSE, performance.now() - began));
+      setTimeout(askNext, Math.max(watched ? BUSY_PAUSE : IDLE_PAUSE, Math.min(performance.now() - began, IDLE_PAUSE)));
     }
   };
   socket.onclose = () => {

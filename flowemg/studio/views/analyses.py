@@ -67,9 +67,10 @@ def analysed(
 def _node(view: str, samples: int, rate: float) -> tuple[dict[str, Any], str]:
     frame = f"{min(max(round(rate / 4), 16), samples // 4)} samples"
     step = f"{max(samples // _COLUMNS, 2)} samples"
-    return {
+    nodes: dict[str, tuple[dict[str, Any], str]] = {
         "spectrum": ({"type": "welch", "window": frame}, "output"),
         "spectrogram": ({"type": "stft", "window": frame, "step": step}, "output"),
         "imfs": ({"type": "hht"}, "imfs"),
         "hilbert": ({"type": "hht", "step": step, "resolution": rate / 200}, "spectrum"),
-    }[view]
+    }
+    return nodes[view]

@@ -37,7 +37,7 @@ class Cut:
 def packed(values: Array, dtype: str = "f4") -> dict[str, str]:
     """An array for JSON. Times need "f8"."""
     with np.errstate(over="ignore"):
-        return {dtype: base64.b64encode(np.ascontiguousarray(values, f"<{dtype}")).decode()}
+        return {dtype: base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").tobytes()).decode()}
 
 
 def traces(recorded: Recorded, cut: Cut) -> Picture:
