@@ -19,9 +19,9 @@ def rows_of(framing, content, size):
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
 def test_lines_in_the_usual_styles_are_read_and_the_first_partial_one_is_not(size):
-    content = b"23,4\r\n1,2\r\n3;4;\n5\t-6.5e1\n\n7,\xff8\nleft:9 right:10\n11,"
+    content = b"23,4\r\n1,2\r\n3;4;\n5\t-6.5e1\n\n7,\xff8\nleft:9 right:10\n[1, 2]\n11,"
     lines = Lines()
-    assert rows_of(lines, content, size) == [[1, 2], [3, 4], [5, -65], None, [9, 10]]
+    assert rows_of(lines, content, size) == [[1, 2], [3, 4], [5, -65], None, [9, 10], [1, 2]]
     assert lines.names == ["left", "right"]
 
 

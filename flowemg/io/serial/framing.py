@@ -9,6 +9,7 @@ from flowemg.io.serial.port import SerialOptions
 Row = list[float] | None
 
 _LONGEST_LINE = 16384
+_PADDING = b",; \t[]()<>$"  # also what frames a line, as in [1, 2] or <1,2>
 _SEPARATOR = re.compile(rb"[,;\s]+")
 _NAME = re.compile(rb">?([A-Za-z_]\w*)\s*[:=]\s*")
 _CODES = {"int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
@@ -31,7 +32,7 @@ class Lines:
         if lines and not self._whole:
             self._whole = True
             del lines[0]
-        return [self._row(text) for line in lines if (text := line.strip(b",; \t"))]
+        return [self._row(text) for line in lines if (text := line.strip(_PADDING))]
 
     def _row(self, line: bytes) -> Row:
         names = _NAME.findall(line)

@@ -4,6 +4,8 @@ import dataclasses
 import functools
 from pathlib import Path
 
+import numpy as np
+
 from flowemg.core.channels import channel_names
 from flowemg.core.errors import FlowemgError
 from flowemg.io.contents import Contents
@@ -12,6 +14,7 @@ from flowemg.io.text.columns import assign_roles
 from flowemg.io.text.dialects import recognise
 from flowemg.io.text.dialects.brainflow import name_brainflow_columns
 from flowemg.io.text.dialects.myo import mark_myo_labels
+from flowemg.io.text.doubts import doubt_code_page
 from flowemg.io.text.layout import Layout
 from flowemg.io.text.lines import TextFile
 from flowemg.io.text.rows import Parser
@@ -42,13 +45,15 @@ def open_text(path: Path) -> Contents:
         rows, width = parser.opening.values.shape
         if not layout.heading and width > max(_MANY_COLUMNS, rows):
             warn(f"its {width:,} columns are taken as channels. If each line is a channel, transpose it.")
-        mark_myo_labels(layout, parser.opening.values)
-        name_brainflow_columns(layout, parser.opening.values)
+        # A separator at the end of each line makes a blank column.
+        filled = parser.opening.values[:, : width - int(np.isnan(parser.opening.values[:, -1]).all())]
+        mark_myo_labels(layout, filled)
+        name_brainflow_columns(layout, filled)
         assign_roles(layout, parser.opening.values)
         tracks += table_tracks(parser, note, warn)
         for message in [_describe(text, layout), *layout.notes]:
             note(message)
-        for message in layout.warnings:
+        for message in [*layout.warnings, *doubt_code_page([column.name for column in layout.columns])]:
             warn(message)
     if not document.tables:
         return contents

@@ -29,9 +29,9 @@ def doubt_thousands(rows: list[list[str]], punctuation: Punctuation) -> Iterator
             return
 
 
-def doubt_code_page(heading: list[str]) -> Iterator[str]:
+def doubt_code_page(names: list[str]) -> Iterator[str]:
     """A warning where names look like another script that was read as Western letters."""
-    if garbled := next(filter(_GARBLED.search, heading), None):
+    if garbled := next(filter(_GARBLED.search, names), None):
         yield (
             f"names such as {garbled[:20]!r} seem to be in a code page other than Windows-1252. "
             "The numbers are not affected; for the names, save the file as UTF-8."

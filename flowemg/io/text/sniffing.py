@@ -8,7 +8,7 @@ from flowemg.core.channels import MAX_CHANNELS
 from flowemg.core.errors import FlowemgError
 from flowemg.io.roles import is_counter, is_label, is_marker, is_time
 from flowemg.io.text.cells import Punctuation, clock_seconds, extent, is_comment
-from flowemg.io.text.doubts import COMMA_THOUSANDS, doubt_code_page, doubt_thousands
+from flowemg.io.text.doubts import COMMA_THOUSANDS, doubt_thousands
 from flowemg.io.text.headings import (
     heading_cells,
     is_quantity,
@@ -76,7 +76,7 @@ def _table_at(text: TextFile, lines: list[str], first: int, punctuation: Punctua
         layout.columns, itertools.zip_longest(*rows, [""] * total, fillvalue=""), strict=False
     ):
         column.kind = _kind(column, [cell for cell in cells if cell], punctuation)
-    layout.warnings += [*doubt_thousands(rows, punctuation), *doubt_code_page(layout.heading)]
+    layout.warnings += doubt_thousands(rows, punctuation)
     layout.rate = layout.rate or stated_rate(layout.preamble)
     return layout
 

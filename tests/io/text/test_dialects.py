@@ -1,5 +1,7 @@
 """Each device's format, in layouts other than those of the public samples."""
 
+import csv
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -84,7 +86,7 @@ def test_labels_on_lines_of_their_own_are_tracks(tmp_path):
 
 def test_a_myo_file_of_one_gesture_has_eight_channels(tmp_path):
     emg = np.random.default_rng(0).integers(-20, 20, (150, 8))
-    recording, _ = heard(write(tmp_path, lines(emg, [0] * 150, separator=", ")), rate=200)
+    recording, _ = heard(write(tmp_path, lines(emg, [0] * 150, [""] * 150, separator=", ")), rate=200)
     assert_array_equal(recording.signals[0].data, emg)
 
 
@@ -110,3 +112,18 @@ def test_emgworks_keeps_its_stated_rate_after_a_spreadsheet_rounded_the_times(tm
     rows = lines(np.char.mod("%.2E", N / 1925.926), COUNTS)
     recording, _ = heard(write(tmp_path, [*labels, "X [s],A,B", *rows]))
     assert recording.signals[0].rate == 1925.926
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+@pytest.mark.parametrize("name", ["two bitalinos", "labchart", "biopac with no time", "lvm segments", "bts"])
+def test_a_tabbed_export_is_the_same_after_a_spreadsheet_saved_it(tmp_path, name, quoting):
+    example = EXAMPLES[name]
+    rows = [line.split("\t") for line in example.lines]
+    width = max(map(len, rows))
+    with (tmp_path / "a.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, delimiter=";", quoting=quoting).writerows(
+            row + [""] * (width - len(row)) for row in rows
+        )
+    (signal,) = flowemg.read(tmp_path / "a.csv").signals
+    assert (signal.rate, signal.channels) == (example.rate, example.channels)
+    assert_array_equal(signal.data, example.values)

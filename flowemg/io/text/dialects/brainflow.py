@@ -11,7 +11,7 @@ _BOARDS = {15: (4, 200.0), 24: (8, 250.0), 32: (16, 125.0)}
 
 def name_brainflow_columns(layout: Layout, values: Array) -> None:
     """A packet number comes first, then the channels and other sensors, and last Unix time and a marker."""
-    columns = layout.columns
+    columns = layout.columns[: values.shape[1]]
     if len(columns) not in _BOARDS or any(column.name for column in columns):
         return
     packets, stamps = values[:, 0], values[:, -2]

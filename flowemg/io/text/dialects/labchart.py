@@ -2,12 +2,13 @@
 
 import re
 
+from flowemg.io.text.cells import Punctuation
 from flowemg.io.text.headings import plain_unit, stated_rate
 from flowemg.io.text.layout import Column, Document
 from flowemg.io.text.lines import TextFile
 from flowemg.io.text.sniffing import find_table
 
-_KEY = re.compile(r"[A-Za-z]+=")
+_KEY = re.compile(r'"?[A-Za-z]+=')
 
 
 def recognise(text: TextFile) -> Document | None:
@@ -16,8 +17,9 @@ def recognise(text: TextFile) -> Document | None:
         return None
     keyed = [n for n, line in enumerate(text.head[:20]) if _KEY.match(line)]
     layout = find_table(text, max(keyed, default=0) + 1)
-    rows = (text.head[n].split("\t") for n in keyed)
-    header = {cells[0].casefold(): [cell.strip() for cell in cells[1:]] for cells in rows}
+    separator = "\t" if len(layout.columns) == 1 else layout.punctuation.separator
+    rows = (Punctuation(separator).split(text.head[n]) for n in keyed)
+    header = {cells[0].casefold(): cells[1:] for cells in rows if cells}
     names = [name for name in header.get("channeltitle=", []) if name]
     units = header.get("unitname=") or [cell.rpartition(" ")[2] for cell in header.get("range=", [])]
     channels = [
@@ -26,5 +28,5 @@ def recognise(text: TextFile) -> Document | None:
     timed = len(layout.columns) > len(names) and layout.columns[len(names)].kind == "number"
     times = [Column("time", "s", layout.columns[0].kind, "time")] if timed else []
     layout.columns = [*times, *channels, Column("comment", kind="text", role="auxiliary")]
-    layout.rate, layout.passed_over = stated_rate([text.head[n] for n in keyed]), _KEY
+    layout.rate, layout.passed_over = stated_rate([text.head[n].replace('"', "") for n in keyed]), _KEY
     return Document("LabChart", [layout])

@@ -9,7 +9,7 @@ from flowemg.io.text.sniffing import find_table, table_below
 
 _SEGMENT_KEYS = (
     r"\*\*\*|(?:Channels|Samples|Date|Time|Notes|X0|Delta_X|[XY]_Unit_Label|[XY]_Dimension|Test_\w+|UUT_\S+|"
-    r"Packet_Notes)[\t,;]"
+    r'Packet_Notes)"?[\t,;]'
 )
 
 
@@ -17,7 +17,9 @@ def recognise(text: TextFile) -> Document | None:
     """Segments with the same channels are read one after another."""
     if not text.mentions("LabVIEW Measurement"):
         return None
-    at = next((n for n, line in enumerate(text.head) if line.casefold().startswith("x_value")), None)
+    at = next(
+        (n for n, line in enumerate(text.head) if line.lstrip('"').casefold().startswith("x_value")), None
+    )
     if at is None:
         ends = [n for n, line in enumerate(text.head[:60]) if line.startswith("***End_of_Header")]
         return Document("LabVIEW LVM", [find_table(text, max(ends, default=0) + 1)])
@@ -25,7 +27,7 @@ def recognise(text: TextFile) -> Document | None:
     split = layout.punctuation.split
     header = {cells[0].casefold(): cells for cells in map(split, text.head[:at])}
     names = split(text.head[at])
-    layout.passed_over = re.compile(f"{_SEGMENT_KEYS}|{re.escape(text.head[at])}$")
+    layout.passed_over = re.compile(f'"?(?:{_SEGMENT_KEYS})|{re.escape(text.head[at])}$', re.IGNORECASE)
     rows = [cells for line in text.head[layout.first :][:200] if any(cells := split(line))]
     timed = bool(rows and rows[0][0])
     layout.columns = [Column() for _ in range(max(len(names), len(layout.columns)))]

@@ -35,7 +35,7 @@ def _name_columns(layout: Layout, comments: str) -> None:
     stated = re.search(r"Number of channels = (\d{1,3})", comments, re.IGNORECASE)
     count = int(stated[1]) if stated else next((n for n in _BOARDS if numbers - 1 - n in (0, 3)), 0)
     count = count or next((n for n in _BOARDS if n < numbers), numbers - 1)
-    unit = "uV" if "microvolts" in comments else ""
+    unit = "uV" if "microvolts" in comments.casefold() else ""
     columns = [Column("Sample Index"), *(Column(f"EXG Channel {n}", unit) for n in range(count))]
     columns += [Column(f"Aux Channel {n}") for n in range(numbers - len(columns))]
     layout.columns[:numbers] = columns[:numbers]

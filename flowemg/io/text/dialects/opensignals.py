@@ -1,11 +1,12 @@
 """PLUX OpenSignals (biosignalsplux, BITalino), and the simple text format of BioSPPy."""
 
+import csv
 import json
 import re
 from typing import Any
 
 from flowemg.core.errors import FlowemgError
-from flowemg.io.text.cells import first_number
+from flowemg.io.text.cells import Punctuation, first_number
 from flowemg.io.text.layout import Column, Document
 from flowemg.io.text.lines import TextFile
 from flowemg.io.text.sniffing import find_table
@@ -17,12 +18,12 @@ def recognise(text: TextFile) -> Document | None:
     """A JSON header has one entry per device; their columns stand side by side in the order of `position`."""
     if not text.mentions("# ?(OpenSignals|JSON Text File)"):
         return None
-    at = next((n for n, line in enumerate(text.head[:12]) if re.match(r"# ?\{", line)), None)
+    at = next((n for n, line in enumerate(text.head[:12]) if re.match(r'"?# ?\{', line)), None)
     if at is None:
         return None
     layout = find_table(text, at + 1)
     try:
-        header = json.loads(text.head[at].lstrip("# ").rstrip(",; \t"))
+        header = json.loads(_as_written(text.head[at], layout.punctuation).lstrip("# ").rstrip(",; \t"))
         header = {"": _first_version(header)} if "ColumnLabels" in header else header
         devices = sorted(header.items(), key=lambda item: item[1].get("position", 0))
         columns = [c for name, device in devices for c in _columns(device, name if len(devices) > 1 else "")]
@@ -32,7 +33,7 @@ def recognise(text: TextFile) -> Document | None:
             for _, d in devices
             for c, s in zip(d.get("label", ()), d.get("sensor", ()), strict=False)
         ]
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         cause = f"the OpenSignals header is damaged ({type(error).__name__}: {error})."
         raise FlowemgError(
             cause, place=text.place(at), fix="Export it again, or remove the lines with #."
@@ -41,6 +42,11 @@ def recognise(text: TextFile) -> Document | None:
     if sensors:
         layout.notes.append(f"The sensors are {', '.join(sensors)}.")
     return Document("OpenSignals", [layout])
+
+
+def _as_written(line: str, punctuation: Punctuation) -> str:
+    """A spreadsheet quotes the header, and may have cut it into cells at its commas."""
+    return ",".join(next(csv.reader([line], delimiter=punctuation.separator))) if line[0] == '"' else line
 
 
 def _first_version(header: dict[str, Any]) -> dict[str, Any]:

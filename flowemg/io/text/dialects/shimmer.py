@@ -21,8 +21,8 @@ def recognise(text: TextFile) -> Document | None:
     names, second, third = (
         [cell.strip('" ') for cell in line.split(separator)] for _, line in lines[at : at + 3]
     )
-    has_formats = set(second) <= _FORMATS
-    if not has_formats and (not re.search("_(UN)?CAL", lines[at][1]) or second[0][:1].isdigit()):
+    has_formats = set(map(str.upper, second)) <= _FORMATS
+    if not has_formats and (not re.search("(?i)_(UN)?CAL", lines[at][1]) or second[0][:1].isdigit()):
         return None
     units = third if has_formats else second
     layout = table_below(text, lines[at + 1 + has_formats][0] + 1, separator)

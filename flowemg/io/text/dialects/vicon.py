@@ -56,7 +56,7 @@ def _section(text: TextFile, lines: list[str], begin: int, stop: int | None) -> 
         column = layout.columns[i]
         column.name = f"{device}: {name}" if device and repeats[name] > 1 else name
         column.unit = plain_unit("".join(units[i : i + 1]))
-        counts = name.casefold().replace(" ", "") in ("frame", "subframe")
+        counts = "".join(name.casefold().split()) in ("frame", "subframe")
         column.kind, column.role = ("ignored", "empty") if counts else ("number", "signal")
     layout.rate = first_number(split(lines[filled[1]])[0])
     counters = [
