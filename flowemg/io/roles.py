@@ -33,6 +33,7 @@ _COUNTER = _words(
     r"(~(index|idx|id|no\.?|num(ber)?|count(er)?|#))?"
 )
 _FIELD = _words(r"(subject|participant|session|trial|(re)?repetition|rep|run|block)(~(id|no|num(ber)?))?")
+_RATE = _words(r"(fs|sfreq|srate|sampl(e|ing)~(rate|freq(uency)?))(~hz)?")
 _EMG = _words("emg|exg")
 _OTHER_SENSOR = _words(
     r"(?<![a-z])(acc(el(erometer|eration)?)?|gyro?(scope)?|mag(netometer)?|quat(ernion)?|angle|"
@@ -71,6 +72,11 @@ def is_marker(name: str) -> bool:
 def is_counter(name: str) -> bool:
     """Whether a column of this name numbers the rows."""
     return bool(_COUNTER.fullmatch(name))
+
+
+def is_rate(name: str) -> bool:
+    """Whether a column of this name repeats the sampling rate in each row."""
+    return bool(_RATE.fullmatch(name))
 
 
 def is_field(name: str) -> bool:

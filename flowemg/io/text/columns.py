@@ -6,7 +6,16 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.core.errors import listing
-from flowemg.io.roles import is_counter, is_field, is_label, is_marker, is_time, mentions_time, words_of
+from flowemg.io.roles import (
+    is_counter,
+    is_field,
+    is_label,
+    is_marker,
+    is_rate,
+    is_time,
+    mentions_time,
+    words_of,
+)
 from flowemg.io.text.headings import SECONDS
 from flowemg.io.text.layout import Column, Layout, Role
 
@@ -24,9 +33,15 @@ def assign_roles(layout: Layout, values: Array) -> None:
     for column, cells in undecided:
         if column.role == "signal" and mentions_time(column.name) and _rises(cells):
             column.role, column.unit = clock, column.unit or _unit_in_name(column.name)
+        elif column.role == "signal" and is_rate(column.name) and cells[0] > 0 and (cells == cells[0]).all():
+            column.role, layout.likely_rate = "auxiliary", float(cells[0])
+            if clock == "time" and not layout.rate:
+                layout.rate = layout.likely_rate
+                layout.notes.append(f"The rate is the value of the column '{column.name}'.")
     signals = [i for i, column in enumerate(columns) if column.role == "signal"]
     if len(signals) > 1 and len(values) >= _FEWEST_ROWS:
-        _find_unnamed_labels(layout, values, signals)
+        if not layout.heading:
+            _find_unnamed_codes(layout, values, signals)
         _find_time(layout, values, [i for i in signals if columns[i].role == "signal"])
     if others := [column.name for column in columns if column.kind == "text" and column.name]:
         layout.notes.append(f"These columns are read as text: {listing(others)}.")
@@ -48,16 +63,27 @@ def holds_labels(values: Array, least: int = 1) -> bool:
 def take_as_labels(layout: Layout, column: Column) -> None:
     """Make a column with no name the labels."""
     column.name, column.role = "label", "label"
+    which = "first" if column is layout.columns[0] else "last"
     layout.warnings.append(
-        "its last column has no name and keeps whole numbers for long stretches: it is taken as labels."
+        f"its {which} column has no name and keeps whole numbers for long stretches: it is taken as labels."
     )
 
 
-def _find_unnamed_labels(layout: Layout, values: Array, signals: list[int]) -> None:
-    last = layout.columns[signals[-1]]
-    steady = not layout.heading and not last.name and holds_labels(values[:, signals[-1]], least=2)
-    if steady and not holds_labels(values[:, signals[-2]]):
-        take_as_labels(layout, last)
+def _find_unnamed_codes(layout: Layout, values: Array, signals: list[int]) -> None:
+    """Labels at either end, or a packet number of one byte first, beside a column that is neither."""
+    for end, beside in (signals[:-3:-1], signals[:2]):
+        column = layout.columns[end]
+        if not column.name and holds_labels(values[:, end], least=2) and not holds_labels(values[:, beside]):
+            take_as_labels(layout, column)
+            return
+    first, second = (values[:, i] for i in signals[:2])
+    if not layout.columns[signals[0]].name and _counts_packets(first) and not _counts_packets(second):
+        layout.columns[signals[0]].name, layout.columns[signals[0]].role = "counter", "auxiliary"
+        layout.notes.append(f"Column {signals[0] + 1} counts from 0 to 255, and is not taken as signal.")
+
+
+def _counts_packets(values: Array) -> bool:
+    return bool(values.min() == 0 and values.max() == 255 and np.mean(np.diff(values) % 256 == 1) > 0.9)
 
 
 def _find_time(layout: Layout, values: Array, signals: list[int]) -> None:

@@ -4,7 +4,8 @@ import re
 import unicodedata
 
 from flowemg.io.labels import unguarded
-from flowemg.io.text.cells import NUMBER, Punctuation, extent, first_number, is_comment
+from flowemg.io.roles import is_time
+from flowemg.io.text.cells import NUMBER, Punctuation, extent, is_comment
 from flowemg.io.text.layout import Column
 
 SECONDS = {
@@ -25,17 +26,6 @@ _UNIT = re.compile(
 _NO_UNIT = re.compile(r"no[ _]units?|-|units?:?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*)(?:\[([^\[\]]*)\]|\(([^()]*)\)|, ?([^,]+))")
 _VOLTS_AT_END = re.compile(r"[_/ ]([muµμ]V)$")
-_RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampl(?:ing|ed) at|abtastrate|"
-    r"^\W*(?:frequency|rate|fs|s?freq|srate))"
-    rf"(?:[ _]?[(\[]?(k?)hz[)\]]?)?(?:[\s:=,;\"]|of|is){{1,8}}({NUMBER})[\s,;\"]{{0,3}}(k?)"
-    rf"|^\W*?({NUMBER})[\s,;]{{0,3}}(?:hz|samples/sec)\W*$",
-    re.IGNORECASE,
-)
-_INTERVAL = re.compile(
-    rf"^\W*(?:sampl(?:e|ing) )?(?:interval|period)[\s:=,;]+({NUMBER}) ?(\w+)|^({NUMBER}) ?(\w+)/sample",
-    re.IGNORECASE,
-)
 BANNER = re.compile(
     r"\.\.\.$|!$|^(===|\*\*\*|---) |^hello\b|\bv\d+\.\d|"
     r"\b(ready|start(ing|ed)|booting|initiali[sz](ing|ed)|calibrating|connected)\b",
@@ -81,8 +71,13 @@ def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] 
     if is_comment(line):
         line = line.lstrip("#%/ \t")
     cells = punctuation.split(line)
-    if len(cells) == 1 < width and len(inner := punctuation.split(cells[0])) == width:
-        cells = inner  # the whole line was quoted as one cell
+    if len(cells) == 1 < width:  # quoted as one cell, or typed with another separator than the rows have
+        inner = Punctuation(max(",;\t", key=cells[0].count)).split(cells[0])
+        cells = (
+            inner
+            if len(inner) == width and (line[0] == '"' or is_time(named_column(inner[0]).name))
+            else cells
+        )
     if punctuation.separator == " " and width > 1:
         choices = [cells, re.split(r"\s++(?![(\[])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]
         return next((choice for choice in choices if len(choice) == width), None)
@@ -93,20 +88,3 @@ def heading_cells(line: str, punctuation: Punctuation, width: int) -> list[str] 
         return None
     keyed_row = cells[0].endswith((":", "=")) and not cells[1].endswith(":")
     return None if keyed_row and not is_unit_row(cells) else cells
-
-
-def stated_rate(preamble: list[str]) -> float | None:
-    """The rate that a line such as `Sample rate: 2 kHz` or `Interval= 0.5 ms` gives."""
-    for line in (line[:300] for line in preamble):
-        if match := _RATE.search(line):
-            digits = re.sub(r"^(\d\d?),(000)$", r"\1\2", match[2] or match[4])
-            rate = (first_number(digits) or 0) * (1000 if match[1] or match[3] else 1)
-        elif match := _INTERVAL.search(line):
-            unit = SECONDS.get((match[2] or match[4]).casefold(), 0)
-            period = (first_number(match[1] or match[3]) or 0) * unit
-            rate = 1 / period if period else 0
-        else:
-            continue
-        if rate > 0:
-            return rate
-    return None

@@ -15,10 +15,10 @@ from flowemg.io.text.headings import (
     is_unit_row,
     named_column,
     plain_unit,
-    stated_rate,
 )
 from flowemg.io.text.layout import Column, Kind, Layout
 from flowemg.io.text.lines import HEAD_LINES, TextFile
+from flowemg.io.text.rates import stated_rate
 
 _SAMPLE = 12
 _COMMA_DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d*),\d+(?:[eE][-+]?\d+)?")
@@ -43,6 +43,7 @@ def find_table(text: TextFile, begin: int = 0, stop: int | None = None) -> Layou
             "flowemg reads one sample per line, with commas, semicolons, tabs or spaces between the channels."
         )
         raise FlowemgError(cause, place=str(text.path), fix=fix)
+    first = _below_particulars(lines, first, punctuation, rows)
     layout = _table_at(text, lines, first, punctuation)
     layout.first, layout.stop = begin + first, stop
     return layout
@@ -196,6 +197,17 @@ def _first_row(lines: list[str], punctuation: Punctuation, rows: list[list[str]]
     return None
 
 
+def _below_particulars(lines: list[str], first: int, punctuation: Punctuation, rows: list[list[str]]) -> int:
+    """The true first row, where a few rows of age, mass or date stand above the names."""
+    for n in range(first + 1, min(first + _SAMPLE, len(lines) - 1)):
+        cells = punctuation.split(lines[n])
+        if extent(cells) < 2 or any(map(punctuation.is_value, cells)) or lines[n] in lines[:first]:
+            continue
+        if is_time(named_column(cells[0]).name) and (below := _first_row(lines[n:], punctuation, rows)):
+            return n + below
+    return first
+
+
 def _is_numbered_heading(cells: list[str], following: list[str]) -> bool:
     """Whether the columns are called 0, 1, 2 or 1, 2, 3, perhaps after a time or a counter."""
     if is_time(named_column(cells[0]).name) or is_counter(cells[0]):
@@ -203,7 +215,8 @@ def _is_numbered_heading(cells: list[str], following: list[str]) -> bool:
     names = cells[: extent(cells)] if cells[0] else cells[1 : extent(cells)]
     counted = any(names == [str(n + base) for n in range(len(names))] for base in (0, 1))
     fractions = sum(not cell.lstrip("-").isdigit() for cell in following if cell)
-    return counted and len(names) > 1 and (fractions >= len(names) or not cells[0])
+    jumbled = len(names) > 4 and any(cell.startswith("-") for cell in following)  # as signed counts are
+    return counted and len(names) > 1 and (fractions >= len(names) or jumbled or not cells[0])
 
 
 def _is_torn(cells: list[str], punctuation: Punctuation, width: int) -> bool:

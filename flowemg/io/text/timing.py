@@ -79,6 +79,8 @@ class Timing:
             period = 1 / self.stated
             name = min(_UNITS, key=lambda name: abs(math.log(self.step * _UNITS[name] / period)))
             return name, _UNITS[name], False
+        if self.first > 3e4 and 0 < self.step < 1e-6:
+            return "days", _DAY, False  # the dates of a spreadsheet or of MATLAB
         for name, seconds in _UNITS.items():
             if 1e9 < self.first * seconds < 4e9 and 1e-6 < self.step * seconds < 1:
                 return name, seconds, False  # counted from 1970

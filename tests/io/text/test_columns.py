@@ -62,3 +62,51 @@ def test_names_in_another_code_page_are_reported_and_so_is_their_time(tmp_path):
 def test_a_voltage_at_the_end_of_a_name_is_its_unit(tmp_path):
     (signal,) = flowemg.read(write(tmp_path, ["a_mV,b/uV", *lines(EMG)]), rate=100).signals
     assert (signal.channels, signal.units) == (("a_mV", "b/uV"), ("mV", "uV"))
+
+
+@pytest.mark.parametrize(
+    ("above", "rate"),
+    [
+        (["Sampling rate: 2,048 Hz"], 2048),
+        (["Abtastrate: 2.000 Hz"], 2000),
+        (["Fréquence d'échantillonnage : 1 000 Hz"], 1000),
+        (["Sample rate: 1.250 kHz"], 1250),
+        (["Sample rate (kHz): 1.250"], 1250),
+        (["Sample rate: 148.148 Hz"], 148.148),
+        (["Notch", "Frequency: 50 Hz", "Sampling rate: 500"], 500),
+        (["# subject=3, fs=2000, gain=24"], 2000),
+        (["dt = 0.5 ms"], 2000),
+    ],
+)
+def test_the_ways_of_stating_a_rate(tmp_path, above, rate):
+    assert flowemg.read(write(tmp_path, [*above, "a,b", *lines(EMG)])).signals[0].rate == rate
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["subject,age,mass", "12,31,70", "", "time,a,b", *lines(N / 500, EMG)],
+        ["time, a, b", *lines(N / 500, EMG, separator="\t")],
+        ['"time,a,b"', *lines(N / 500, EMG)],
+        ["timestamp,a,b", *lines(45000.5 + N / 500 / 86400, EMG)],
+        ["a,b,sample_rate", *lines(EMG, [500] * len(N))],
+    ],
+    ids=["particulars", "typed names", "quoted names", "spreadsheet dates", "a column of the rate"],
+)
+def test_an_odd_table_reads_like_a_plain_one(tmp_path, rows):
+    (signal,) = flowemg.read(write(tmp_path, rows)).signals
+    assert (signal.rate, signal.channels) == (500, ("a", "b"))
+    assert_array_equal(signal.data, EMG)
+
+
+@pytest.mark.parametrize("first", [N // 50, (N + 100) % 256], ids=["labels", "packets"])
+def test_codes_in_a_first_column_with_no_name_are_not_signal(tmp_path, first):
+    recording, _ = heard(write(tmp_path, lines(first, EMG)), rate=100)
+    assert_array_equal(recording.signals[0].data, EMG)
+
+
+def test_the_column_numbers_that_pandas_writes_are_not_a_sample_of_counts(tmp_path):
+    counts = (10 * noise(len(N), 8)).astype(int)
+    assert_array_equal(
+        flowemg.read(write(tmp_path, ["0,1,2,3,4,5,6,7", *lines(counts)]), rate=200).signals[0].data, counts
+    )

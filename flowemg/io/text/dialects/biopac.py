@@ -3,9 +3,9 @@
 import re
 
 from flowemg.io.text.cells import NUMBER, Punctuation, first_number
-from flowemg.io.text.headings import stated_rate
 from flowemg.io.text.layout import Column, Document
 from flowemg.io.text.lines import TextFile
+from flowemg.io.text.rates import stated_rate
 from flowemg.io.text.sniffing import table_below
 
 _COUNT = re.compile(r"\W*(\d{1,3}) channels?\W*$", re.IGNORECASE)

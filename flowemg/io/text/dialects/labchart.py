@@ -3,9 +3,10 @@
 import re
 
 from flowemg.io.text.cells import Punctuation
-from flowemg.io.text.headings import plain_unit, stated_rate
+from flowemg.io.text.headings import plain_unit
 from flowemg.io.text.layout import Column, Document
 from flowemg.io.text.lines import TextFile
+from flowemg.io.text.rates import stated_rate
 from flowemg.io.text.sniffing import find_table
 
 _KEY = re.compile(r'"?[A-Za-z]+=')

@@ -5,9 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from flowemg.io.text.cells import CLOCK, Punctuation, is_comment
-from flowemg.io.text.headings import BANNER, named_column, stated_rate
+from flowemg.io.text.headings import BANNER, named_column
 from flowemg.io.text.layout import Column, Document, Layout
 from flowemg.io.text.lines import TextFile
+from flowemg.io.text.rates import stated_rate
 
 _VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?|nan|-?inf"
 _ESCAPES = re.compile(r"\x1b\[[\d;]{0,20}[A-Za-z]|\x00")
