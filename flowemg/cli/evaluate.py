@@ -22,6 +22,7 @@ def evaluate(
     target: options.Target = None,
     calibration: options.Calibration = None,
     settings: options.Settings = None,
+    duration: options.Length = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
     nodes: options.Nodes = None,

@@ -24,6 +24,9 @@ def info(
 
     if address.startswith(("lsl:", "serial:")):
         raise FlowemgError("it is a live input, not a recording.", place=address, fix="Try: flowemg streams")
+    if address.lower().endswith(".flowemg"):
+        fix = f"'flowemg check {address}' shows its nodes, and the rate, channels and labels that it learned."
+        raise FlowemgError("it is a model, not a recording.", place=address, fix=fix)
     found = overview(open_contents(address), address, rate)
     if as_json:
         terminal.print_json(found)

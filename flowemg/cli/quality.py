@@ -37,7 +37,7 @@ def quality(
     if not inputs:
         raise FlowemgError("there is nothing to check.", fix="Name a file or a pattern: flowemg quality FILE")
     graph = open_graph(_GRAPH, {}, [])
-    chosen = RunOptions(Reading(rate, channels), duration=options.parse_duration(duration))
+    chosen = RunOptions(Reading(rate, channels, duration=options.parse_duration(duration)))
     options.check_report(report, force)
     results, page = [], QualityReport()
     for item in find_items(graph._definition, inputs):

@@ -58,9 +58,8 @@ def run(
     from flowemg.study.workers import Workers
 
     loaded = options.load_graph(graph, settings, nodes, trust)
-    chosen = RunOptions(
-        Reading(rate, channels, target), tuple(to or ()), options.parse_duration(duration), force
-    )
+    to = [*(to or ()), *_own_files(loaded, to or [], alone=not (output or to or report))]
+    chosen = RunOptions(Reading(rate, channels, target, options.parse_duration(duration)), tuple(to), force)
     options.check_report(report, force or resume or is_unfinished(output))
     assigned = assign(loaded._definition, inputs or [])
     if recording or any(is_live(address) for addresses in assigned.values() for address in addresses):
@@ -94,6 +93,25 @@ def run(
     elif "-" not in places:
         for path in [place for place in places if isinstance(place, Path)]:
             print(terminal.printable(str(path)))
+
+
+def _own_files(graph: "Graph", to: list[str], *, alone: bool) -> list[str]:
+    """As `SINK=DEST`, the places that sinks name with no need of an output folder.
+
+    Those are full paths, and every place if the graph `alone` says where all its results go. A graph may come
+    from anyone, so only files within the working directory count.
+    """
+    from flowemg.io.outputs import is_live_destination
+
+    sinks, here = graph._definition.sinks, Path.cwd().resolve()
+    alone = alone and all(sink.to for sink in sinks.values())
+    sent = {text.partition("=")[0] for text in to} if len(sinks) > 1 or not to else sinks
+    return [
+        f"{name}={sink.to}"
+        for name, sink in sinks.items()
+        if sink.to and name not in sent and (alone or Path(sink.to).is_absolute())
+        if is_live_destination(sink.to) or Path(sink.to).resolve().is_relative_to(here)
+    ]
 
 
 def _run_batch(

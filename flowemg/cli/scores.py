@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from flowemg.cli import terminal
+from flowemg.cli import options, terminal
 
 if TYPE_CHECKING:
     from flowemg.study.evaluation import Study
@@ -85,4 +85,4 @@ def study_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: arguments[name]
         for name in (*names, "rate", "channels", "target", "calibration", "jobs", "cluster")
-    }
+    } | {"duration": options.parse_duration(arguments["duration"])}

@@ -32,6 +32,7 @@ def sweep(
     target: options.Target = None,
     calibration: options.Calibration = None,
     settings: options.Settings = None,
+    duration: options.Length = None,
     jobs: options.Jobs = 1,
     cluster: options.Cluster = None,
     nodes: options.Nodes = None,

@@ -20,6 +20,7 @@ def train(
     target: options.Target = None,
     calibration: options.Calibration = None,
     settings: options.Settings = None,
+    duration: options.Length = None,
     nodes: options.Nodes = None,
     trust: options.Trust = None,
     as_json: options.Json = False,
@@ -31,11 +32,10 @@ def train(
     from flowemg.study.teaching import train_on_inputs
 
     loaded = options.load_graph(graph, settings, nodes, trust)
+    reading = Reading(rate, channels, target, options.parse_duration(duration))
     refuse_existing(output, force)
     with terminal.progress("Training") as progress:
-        model, facts = train_on_inputs(
-            loaded, inputs or [], Reading(rate, channels, target), calibration, progress
-        )
+        model, facts = train_on_inputs(loaded, inputs or [], reading, calibration, progress)
     model.save(output)
     if as_json:
         terminal.print_json({"model": output, **facts})

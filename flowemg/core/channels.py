@@ -4,7 +4,7 @@ import fnmatch
 import re
 from collections.abc import Sequence
 
-from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing
+from flowemg.core.errors import ChannelError, FlowemgError, counted, did_you_mean, listing
 
 MAX_CHANNELS = 16384
 _POSITIONS = re.compile(r"(?:index:\s*)?(\d{1,9})(?:\s*-\s*(\d{1,9}))?", re.IGNORECASE)
@@ -81,7 +81,7 @@ def find_channels(choice: Choice, names: Sequence[str], *, most: int | None = No
 def _positions(first: int, last: int, count: int) -> range:
     if not first <= last < count:
         asked = f"index:{first}" if first == last else f"index:{first}-{last}"
-        cause = f"{asked} is not among the {count} channels."
+        cause = f"{asked} is out of range, with {counted(count, 'channel')}."
         raise ChannelError(cause, fix=f"Positions go from index:0 to index:{count - 1}.")
     return range(first, last + 1)
 

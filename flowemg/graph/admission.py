@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from flowemg.core.channels import by_position, channel_names, find_channels, unnamed
-from flowemg.core.errors import ChannelError, FlowemgError, in_any_case, listing
+from flowemg.core.errors import ChannelError, FlowemgError, counted, in_any_case, listing
 from flowemg.core.spec import Spec
 from flowemg.nodes.endpoints import Source
 
@@ -74,7 +74,7 @@ def _trained_order(names: tuple[str, ...], trained: tuple[str, ...], by_name: bo
             )
         return [names.index(name) for name in found]
     if len(names) != len(trained):
-        cause = f"the input has {len(names)} channels, but the model learned from {len(trained)}."
+        cause = f"the input has {counted(len(names), 'channel')}, but the model learned from {len(trained)}."
         raise FlowemgError(cause, fix="Choose the same channels with --channels, or train on this set-up.")
     return list(range(len(names)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from flowemg.core.channels import unnamed
 from flowemg.core.errors import Fault, FlowemgError, listing
 from flowemg.core.quantities import Duration
 from flowemg.core.signal import source_spec
@@ -176,6 +177,10 @@ def _notes(plan: Plan, step: Step) -> list[str]:
             k: v for k, v in vars(step.node).items() if isinstance(v, Duration) and v and k[0] != "_"
         }
         notes += [f"{name} = {duration.samples(spec.rate)} samples" for name, duration in durations.items()]
+    if isinstance(step.node, Source) and not plan.guessed and not unnamed(step.spec.channels):
+        notes.append(listing(step.spec.channels, 8))
+    if step.spec.classes and step.name in plan.learned:
+        notes.append(listing(step.spec.classes))
     if source := step.node.learns_from():
         notes.append("trained" if step.name in plan.learned else f"learns from {source}")
     return [*notes, "offline only"] if step.future else notes

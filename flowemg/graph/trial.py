@@ -29,6 +29,18 @@ class Feed:
     """The time of the first sample, on a clock that the trial's feeds share."""
     samples: int | None = None
 
+    def first(self, most: int) -> "Feed":
+        """The same, ending after `most` samples."""
+
+        def chunks() -> Iterator[Chunk]:
+            left = most
+            for data, stamps in self.chunks():
+                yield Chunk(data[:left], None if stamps is None else stamps[:left])
+                if (left := left - len(data)) <= 0:
+                    return
+
+        return Feed(self.offer, chunks, self.start, self.samples and min(self.samples, most))
+
 
 @dataclass(eq=False)
 class Trial:

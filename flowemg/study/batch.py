@@ -49,7 +49,9 @@ def run_batch(
     ]
     size = min(max(len(jobs) // (8 * workers.count), 1), 32)  # a task carries the graph, so not one per file
     starts = range(0, len(jobs), size)
-    common = provenance.fingerprint([provenance.graph_fingerprint(graph), options.to, str(options.duration)])
+    common = provenance.fingerprint(
+        [provenance.graph_fingerprint(graph), options.to, str(options.reading.duration)]
+    )
     tasks = [_Task(graph, jobs[start : start + size], options, common) for start in starts]
     done: dict[int, dict[str, Any]] = {}
     for index, (offset, outcome) in workers.stream(_run, tasks):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowemg.core.errors import FlowemgError
+from flowemg.core.quantities import Duration
 from flowemg.graph.graph import Graph, GraphSource, load
 from flowemg.learn.metrics import pooled_scores
 from flowemg.study import provenance
@@ -63,6 +64,7 @@ def sweep(
     channels: str | Sequence[str] | None = None,
     target: str | None = None,
     calibration: str | None = None,
+    duration: str | Duration | None = None,
     jobs: int = 1,
     cluster: str | None = None,
     checkpoints: str | Path | None = None,
@@ -78,7 +80,8 @@ def sweep(
     base = graph if isinstance(graph, Graph) else load(graph)
     fields = tuple(filter(None, map(str.strip, by.split(",") if isinstance(by, str) else by)))
     split = choose_split(test, leave_out, test_last, folds, random_split)
-    design = Design(Reading(rate, channels, target), split, fields, repeats, sink, rest)
+    reading = Reading(rate, channels, target, None if duration is None else Duration(duration))
+    design = Design(reading, split, fields, repeats, sink, rest)
     workers, settings = Workers(jobs, cluster), _combinations(grid)
     graphs = [base._changed(setting) if setting else base for setting in settings]
     for variant in graphs:

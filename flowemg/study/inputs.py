@@ -12,6 +12,7 @@ import numpy as np
 from flowemg.core.channels import Choice, by_position
 from flowemg.core.errors import ChannelError, FlowemgError, did_you_mean, listing, warn
 from flowemg.core.events import Events
+from flowemg.core.quantities import Duration
 from flowemg.core.target import Target
 from flowemg.graph.admission import Offer
 from flowemg.graph.definition import SCHEME, Definition
@@ -32,6 +33,8 @@ class Reading:
     channels: Choice | None = None
     target: str | None = None
     """It may name a label file by the input's `{fields}`."""
+    duration: Duration | None = None
+    """How much of the start of each input is used."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ def open_trials(
         for own in item.calibration:
             if own.name not in calibrations:
                 calibrations[own.name] = _open(
-                    definition, own, dataclasses.replace(reading, target=None), False
+                    definition, own, dataclasses.replace(reading, target=None, duration=None), False
                 )
         trial.calibration = tuple(calibrations[own.name] for own in item.calibration)
         trials.append(trial)
@@ -188,6 +191,8 @@ def _open(definition: Definition, item: Item, reading: Reading, truth: bool) -> 
         # Streams of one file share its clock; separate files are taken to start together.
         start = selected.start if address.partition("#")[0] == file else selections[0].start
         feeds[name] = Feed(offer, selected.chunks, start, selected.samples)
+        if reading.duration is not None:
+            feeds[name] = feeds[name].first(reading.duration.samples(offer.spec.rate))
     markers = {name: source for name, source in definition.sources.items() if name not in feeds}
     events = {name: _markers(item, name, source, selections[0]) for name, source in markers.items()}
     labelled = "label" in item.fields and reading.target is None

@@ -1,15 +1,14 @@
 """Running a graph on one recording, into files."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flowemg.core.quantities import Duration
+from flowemg.core.errors import FlowemgError, SampleWarning, warn
 from flowemg.graph.graph import Graph
-from flowemg.graph.trial import Feed
-from flowemg.io.contents import Chunk
 from flowemg.study.inputs import Item, Reading, open_trials
 from flowemg.study.messages import overheard
 from flowemg.study.provenance import input_hashes, provenance
@@ -28,7 +27,6 @@ class RunOptions:
 
     reading: Reading = dataclasses.field(default_factory=Reading)
     to: tuple[str, ...] = ()
-    duration: Duration | None = None
     force: bool = False
 
 
@@ -51,17 +49,18 @@ def run_item(
     """
     places = routes(graph._definition, folder, options.to, inside=extra is not None)
     with Results(places, folder, force=options.force) as results, overheard(show=not quiet) as heard:
+        _spare_inputs(item, results.files)
         (trial,) = open_trials(graph._definition, [item], options.reading, truth=False)
-        if options.duration is not None:
-            trial.feeds = {name: _cut(feed, options.duration) for name, feed in trial.feeds.items()}
         stream = graph._start(trial)
         results.open(stream._plan.sinks)
         if preview:
             results.destinations += preview.open(stream._plan)
             preview.watch(trial)
         name, feed = next(iter(trial.feeds.items()))
+        empty = {sink for sink, spec in stream._plan.sinks.items() if spec.rate}
 
         def hand_on(outputs: dict[str, Any]) -> None:
+            empty.difference_update([sink for sink in empty if len(outputs[sink])])
             results.write(outputs)
             observe(outputs)
 
@@ -69,20 +68,22 @@ def run_item(
             hand_on(stream._take())
             progress((intake := stream._intake.signals[name]).next - intake.missing, feed.samples)
         hand_on(stream.close())
+        for sink in sorted(empty):
+            warn(f"sink '{sink}' got no rows. Is the input shorter than a window?", SampleWarning)
         record = provenance(graph) | {"inputs": input_hashes(item), "fields": dict(item.fields)}
         record |= stream.report() | {"warnings": list(heard)} | (extra() if extra else {})
         results.finish(record)
     return record | {"outputs": places}
 
 
-def _cut(feed: Feed, duration: Duration) -> Feed:
-    most = duration.samples(feed.offer.spec.rate)
-
-    def chunks() -> Iterator[Chunk]:
-        left = most
-        for data, stamps in feed.chunks():
-            yield Chunk(data[:left], None if stamps is None else stamps[:left])
-            if (left := left - len(data)) <= 0:
-                return
-
-    return dataclasses.replace(feed, chunks=chunks, samples=min(feed.samples or most, most))
+def _spare_inputs(item: Item, files: list[Path]) -> None:
+    read = [
+        Path(address.partition("#")[0])
+        for own in (item, *item.calibration)
+        for address in own.addresses.values()
+    ]
+    for file in [file for file in files if file.exists()]:
+        if any(os.path.isfile(path) and file.samefile(path) for path in read):  # noqa: PTH113 (this never raises)
+            raise FlowemgError(
+                "a result would replace this input.", place=str(file), fix="Write it elsewhere."
+            )

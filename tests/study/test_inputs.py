@@ -1,6 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 
-from tests.study.recordings import write_csv, write_graph
+from tests.study.recordings import PATTERN, write_csv, write_graph, write_study
 
 NOISE = np.random.default_rng(0).normal(size=(1000, 2))
 
@@ -28,3 +30,39 @@ def test_with_several_sources_the_rate_is_for_the_one_that_lacks_it(cli):
 def test_a_misspelt_source_is_not_taken_for_a_file_name(cli):
     write_csv("x.csv", NOISE)
     assert "no source 'emgg'" in cli("run", "envelope", "emgg=x.csv", "-o", "out").err
+
+
+def test_duration_takes_the_start_of_each_recording_in_training_and_scoring(cli):
+    write_study(1, 2)
+    options = ("hudgins", PATTERN, "--duration", "1s")
+    assert cli("evaluate", *options, "--test", "take=2", "--json").json["mean"]["windows"] == 3 * 17
+    assert cli("evaluate", *options, "--test-last", "50%", "--json").json["mean"]["windows"] == 6 * 7
+    assert "no rows reach it" in cli("train", "hudgins", PATTERN, "--duration", "0.1s", "-o", "m.flowemg").err
+
+
+def test_a_graph_may_say_where_its_input_and_results_are(cli, tmp_path):
+    write_csv("x.csv", NOISE)
+    for place, more in (("near.csv", []), ((tmp_path / "full.csv").as_posix(), ["-o", "out"])):
+        graph = write_graph(f"out: {{type: sink, to: '{place}'}}")
+        assert cli("run", graph, "--set", "emg.from=x.csv", *more).code == 0
+        assert len(Path(place).read_text().splitlines()) == 1001
+
+
+def test_a_graph_cannot_write_outside_the_working_directory(cli, tmp_path):
+    write_csv("x.csv", NOISE)
+    for place in ("../far.csv", (tmp_path.parent / "far.csv").as_posix()):
+        for more in ([], ["-o", "out"]):
+            assert cli("run", write_graph(f"out: {{type: sink, to: '{place}'}}"), "x.csv", *more).code == 2
+    assert not (tmp_path.parent / "far.csv").exists()
+
+
+def test_not_even_force_replaces_an_input(cli):
+    write_csv("x.csv", NOISE)
+    before = Path("x.csv").read_bytes()
+    assert "would replace this input" in cli("run", "envelope", "x.csv", "--to", "./x.csv", "--force").err
+    assert Path("x.csv").read_bytes() == before
+
+
+def test_a_sink_that_gets_nothing_is_reported(cli):
+    write_csv("x.csv", NOISE[:50])
+    assert "sink 'features' got no rows" in cli("run", "hht", "x.csv", "-o", "out").err
