@@ -14,13 +14,14 @@ from typing import Any
 from flowemg.core.errors import FlowemgError, did_you_mean, in_any_case, listing
 from flowemg.io.encoding import decode_text
 from flowemg.io.labels import unguarded
-from flowemg.io.text.cells import Punctuation, extent, is_comment
+from flowemg.io.text.cells import NUMBER, Punctuation, extent, is_comment
 
 MAX_BYTES = 2**26
 _FOOTER = re.compile(
     r"(grand )?(total|sum|mean|average|avg|median|sd|std|stdev|sem|media|promedio)s?:?", re.I
 )
 _UNIT = re.compile(r"(?<=\d)\s*(%|[^\W\d_]{1,3})$")
+_ONE_COLUMN = re.compile(rf"[^,;\t|\n]+(?:\n+{NUMBER})++")  # a comma in it is a decimal mark
 _Line = tuple[int, list[str]]
 
 
@@ -76,7 +77,7 @@ def read_sheet(address: str) -> Sheet:
     if "\0" in text:
         raise FlowemgError("it is not a table.", place=address, fix="Give a CSV, xlsx or scores.json file.")
     lines = max((_split(text, separator, address) for separator in "\t;,| "), key=_regularity)
-    if _regularity(lines) == 0:
+    if _regularity(lines) == 0 or _ONE_COLUMN.fullmatch(text.strip()):
         lines = _split(text, "\t", address)
     return _tabulated(address, lines)
 

@@ -42,6 +42,12 @@ def test_ruvalcabas_table_gives_its_p_however_it_is_saved(cli, form):
     assert "0.1925" in cli("compare", "t.csv").out
 
 
+def test_two_files_of_one_column_with_decimal_commas_are_two_conditions(cli):
+    for name, values in (("own", OWN), ("bought", BOUGHT)):
+        Path(f"{name}.csv").write_text("\n".join(map(str, ["snr in dB", *values])).replace(".", ","))
+    assert "0.1925" in cli("compare", "own.csv", "bought.csv").out
+
+
 def test_a_workbook_with_several_sheets_needs_one_named(cli):
     book = openpyxl.Workbook()
     book.active.append(["notes"])
@@ -92,6 +98,10 @@ def test_many_windows_of_one_person_count_once():
         (
             "subject,group,a,b\n1,x,1.5,2.5\n2,x,3.5,4.5\n3,y,1.1,2.2\n4,y,3.3,4.4\n",
             "could be the value: a, b",
+        ),
+        (
+            "subject,window,model,score\n" + "1,a,x,.5\n1,b,y,.6\n" * 2,
+            "could be the condition: window, model",
         ),
         ("a,b\n1.5,2.5\n", "one value"),
         ("", "no rows"),

@@ -20,7 +20,7 @@ _PERSON = re.compile(
 )
 _BOOKKEEPING = ("input", "folder", "status", "error")  # of a batch's summary
 _FIRST_SCORES = ("accuracy", "rmse", "f1")
-_MEASURED_IN = ("time", "trial", "rep", "repetition", "session", "window")
+_MEASURED_IN = ("time", "trial", "rep", "repetition", "session")
 
 
 @dataclass
@@ -90,13 +90,8 @@ def _roles(rows: Rows, taken: Iterable[str | None]) -> tuple[list[str], list[str
         cells, numbers = rows.text[name], rows.numbers[name]
         if name in taken or (_is_summary(rows) and name in _BOOKKEEPING):
             continue
-        if (
-            len(numbers) > 2
-            and numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
-            and not index
-        ):
-            rows.notes += [] if own else [f"'{name}' only counts the rows."]
-            factors += [name] * own
+        if not (own or index) and len(names) > 2 and _is_counter(numbers):
+            rows.notes.append(f"'{name}' only counts the rows.")
         elif (
             index < fields
             or name.casefold() in _MEASURED_IN
@@ -107,6 +102,10 @@ def _roles(rows: Rows, taken: Iterable[str | None]) -> tuple[list[str], list[str
         else:
             measures.append(name)
     return factors, measures
+
+
+def _is_counter(numbers: list[float | None]) -> bool:
+    return len(numbers) > 2 and any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
 
 
 def _is_text(numbers: list[float | None]) -> bool:
