@@ -78,11 +78,19 @@ def _version_73(path: Path) -> dict[str, Any]:
 
     from flowemg.io.binary.hdf5 import stored
 
+    def is_spread(item: Any) -> bool:
+        """An array of structs is kept field by field, as references that have no class of their own."""
+        references = isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype)
+        return bool(references) and item.size > 1 and "MATLAB_class" not in item.attrs
+
     def value(item: Any, depth: int) -> Any:
         if depth > _DEEPEST:
             raise FlowemgError(f"its structs or cells are nested more than {_DEEPEST} deep.")
         if isinstance(item, h5py.Group):
-            return {name: value(item[name], depth + 1) for name in item if not name.startswith("#")}
+            fields = {name: value(item[name], depth + 1) for name in item if not name.startswith("#")}
+            if fields and all(is_spread(item[name]) for name in fields):
+                return [dict(zip(fields, each, strict=True)) for each in zip(*fields.values(), strict=True)]
+            return fields
         if item.attrs.get("MATLAB_empty"):
             return ""
         if "MATLAB_object_decode" in item.attrs:

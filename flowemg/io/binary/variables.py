@@ -1,5 +1,6 @@
 """The named values of a MAT, HDF5 or NPZ file, and the rate, names and units that they give for an array."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -170,8 +171,13 @@ class Variables:
         if group in self.values or _PROCESSING.search(group):
             return False
         size = math.prod(self.values[array].shape) if array in self.values else math.inf
-        beside = (value for name, value in self.values.items() if name.rpartition("/")[0] == group)
-        return all(holds_text(value) or math.prod(value.shape) < min(size, 1024) for value in beside)
+        return self._largest.get(group, 0) < min(size, 1024)
+
+    @functools.cached_property
+    def _largest(self) -> dict[str, int]:
+        """The size of the largest array of numbers in each group."""
+        sizes = sorted((math.prod(v.shape), path) for path, v in self.values.items() if not holds_text(v))
+        return {path.rpartition("/")[0]: size for size, path in sizes}
 
 
 def _bare(path: str) -> str:

@@ -54,6 +54,24 @@ def test_a_mat_layout_is_one_signal_with_names_and_rate(tmp_path, layout):
     assert_array_equal(signal.data, EMG)
 
 
+def test_an_array_of_structs_in_version_73_is_one_signal(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        for field in ("name", "fs", "data"):
+            references = file.create_dataset(f"emg/{field}", (2, 1), h5py.ref_dtype)
+            for n, (name, x) in enumerate(PAIRS):
+                letters = np.frombuffer(name.encode("utf-16-le"), "<u2")[:, None]
+                item = file.create_dataset(
+                    f"#refs#/{field}{n}", data={"name": letters, "fs": [[1000.0]], "data": x[None]}[field]
+                )
+                item.attrs["MATLAB_class"] = np.bytes_("char" if field == "name" else "double")
+                references[n, 0] = item.ref
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    (signal,) = flowemg.read(tmp_path / "a.mat").signals
+    assert (signal.rate, signal.channels) == (1000, NAMES)
+    assert_array_equal(signal.data, EMG)
+
+
 def test_structs_of_trials_are_not_taken_for_channels(tmp_path):
     path = saved(tmp_path, {"trials": cell(*({"name": name, "fs": 1000, "data": x} for name, x in PAIRS))})
     assert open_contents(path).ambiguous
