@@ -20,6 +20,7 @@ from flowemg.studio.live.reports import failure
 from flowemg.studio.live.taps import HISTORY
 from flowemg.studio.views.look import Look
 from flowemg.studio.workspace import Workspace
+from flowemg.study.inputs import Reading
 from flowemg.study.messages import overheard
 
 Reply = dict[str, Any]
@@ -87,8 +88,8 @@ class Actions:
         self._open(name)
 
     @_change
-    def open_input(self, inputs: Addresses, rate: str | None = None, target: str | None = None) -> None:
-        self._workspace.open_input(inputs, rate, target)
+    def open_input(self, inputs: Addresses, rate: str = "", channels: str = "", target: str = "") -> None:
+        self._workspace.open_input(inputs, Reading(rate or None, channels or None, target or None))
 
     @_change
     def write(self, text: Annotated[str, Field(max_length=MAX_BYTES)]) -> None:

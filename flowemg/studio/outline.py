@@ -1,5 +1,6 @@
 """A graph as the page's diagram and forms need it."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,8 @@ def trouble(error: FlowemgError) -> dict[str, Any]:
     """An error in plain values; of several faults, the first."""
     error = next(iter(getattr(error, "faults", ())), error)
     where = {"node": getattr(error, "node", ""), "line": getattr(error, "line", 0)}
-    return {"cause": error.cause, "fix": error.fix, "place": error.place, **where}
+    fix = re.sub(r"^Try: --set \S+\.(\w+)=(\S+)$", r"Try \1: \2", error.fix)  # the form is at hand
+    return {"cause": error.cause, "fix": fix, "place": error.place, **where}
 
 
 def outline(
@@ -54,11 +56,11 @@ def _node(plan: Plan, part: Part) -> dict[str, Any]:
 
 def _wire(plan: Plan, wire: Wire) -> dict[str, Any]:
     spec = plan.specs.get(wire)
-    label = "" if not spec else spec.kind if plan.guessed else _label(spec)
+    label = "" if not spec else spec.kind if plan.guessed else wire_caption(spec)
     return {"node": wire.node, "port": wire.port, "label": label}
 
 
-def _label(spec: Spec) -> str:
+def wire_caption(spec: Spec) -> str:
     """Like the label of `check --mermaid`, with room to say what each number counts."""
     if spec.kind in ("events", "table"):
         shape = str(spec.kind)

@@ -35,9 +35,11 @@ class Workspace:
         nodes: Sequence[Path] | None = None,
         trusted: Sequence[str] = (),
     ) -> None:
-        self.registry, self.trusted, self.reading = Registry(nodes), tuple(trusted), reading
+        self.registry, self.trusted = Registry(nodes), tuple(trusted)
         sources = Draft(graph, Folder([graph]), self.registry).definition
         split = [_split(text, sources) for text in inputs]
+        self.named_reading = reading
+        """The command's options, which hold for the streams that it names."""
         self.streams = [text for text, (_, address) in zip(inputs, split, strict=True) if is_live(address)]
         """The live inputs on the command line."""
         matches = [(source, expand(address)) for source, address in split if not is_live(address)]
@@ -49,6 +51,7 @@ class Workspace:
         self.folder = Folder(named)
         self.draft = Draft(graph, self.folder, self.registry)
         self.inputs = [source + found[0][0] for source, found in matches]
+        self.reading = reading if self.inputs or not self.streams else Reading()
         self._opened: tuple[object, Opened] | None = None
 
     @property
@@ -69,13 +72,12 @@ class Workspace:
             self._opened = (key, Opened(definition, item, self.reading, self.folder, self.trusted))
         return self._opened[1]
 
-    def open_input(self, inputs: list[str], rate: str | None, target: str | None) -> None:
+    def open_input(self, inputs: list[str], reading: Reading) -> None:
         """Change the recording; where the new one cannot be read, the old one stays."""
-        if target:  # a channel, or else a label file
-            self.folder.require(target)
+        if reading.target:  # a channel, or else a label file
+            self.folder.require(reading.target)
         before = (self.inputs, self.reading, self._opened)
-        self.inputs, self._opened = inputs, None
-        self.reading = dataclasses.replace(self.reading, rate=rate or None, target=target or None)
+        self.inputs, self.reading, self._opened = inputs, reading, None
         try:
             self.opened()
         except FlowemgError:
@@ -130,7 +132,7 @@ class Workspace:
             "learners": definition.learners("training", "calibration") if definition else [],
             "model": draft.model_name if definition and draft.learned(definition) else "",
             "inputs": self.inputs,
-            "reading": {"rate": self.reading.rate, "target": self.reading.target},
+            "reading": dataclasses.asdict(self.reading),
             "recording": recording,
         }
 

@@ -15,6 +15,7 @@ from flowemg.studio.live.runnable import left_out, runnable
 from flowemg.studio.live.taps import HISTORY, Tap, TappedGraph
 from flowemg.studio.views.look import Look
 from flowemg.studio.views.recorded import Recorded
+from flowemg.study.inputs import Reading
 from tests.studio.running import unpacked
 from tests.studio.samples import GRAPH, RATE
 
@@ -101,7 +102,7 @@ def test_a_model_is_used_until_an_edit_changes_what_it_was_taught_on(workspace, 
 
 def test_onsets_are_laid_over_their_signal(workspace):
     workspace.draft.write("flowemg: 1\nnodes: {emg: {type: source}, on: {type: onset}, out: {type: sink}}")
-    workspace.open_input([SIMULATED], None, None)
+    workspace.open_input([SIMULATED], Reading())
     picture = workspace.picture(Look(node="out"))
     events = flowemg.load({"nodes": workspace.draft.parsed().resolved()["nodes"]}).run(SIMULATED)["out"]
     assert (picture["view"], len(picture["lanes"])) == ("events", 8)

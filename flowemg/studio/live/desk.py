@@ -1,7 +1,6 @@
 """The live side of the studio: its streams, and one run or calibration at a time."""
 
 import contextlib
-import dataclasses
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -19,6 +18,7 @@ from flowemg.studio.live.run import LiveRun
 from flowemg.studio.live.runnable import left_out, runnable
 from flowemg.studio.live.taps import TappedGraph
 from flowemg.studio.workspace import Workspace
+from flowemg.study.inputs import Reading
 
 
 class Desk:
@@ -131,9 +131,8 @@ class Desk:
 
     def _inputs(self, addresses: Sequence[str]) -> dict[str, LiveInput]:
         workspace = self._workspace
-        reading = workspace.reading if set(addresses) <= set(workspace.streams) else None
-        blank = dataclasses.replace(workspace.reading, rate=None, target=None)
-        inputs = live_inputs(workspace.draft.parsed(), addresses, reading or blank)
+        reading = workspace.named_reading if set(addresses) & set(workspace.streams) else Reading()
+        inputs = live_inputs(workspace.draft.parsed(), addresses, reading)
         for address in [given.address for given in inputs.values()]:
             if not address.startswith(("lsl:", "sim:")) and address not in workspace.folder.named:
                 fix = "Choose an LSL stream. Name a serial port on the command line."

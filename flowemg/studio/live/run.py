@@ -15,6 +15,7 @@ from flowemg.live.link import LiveInput
 from flowemg.live.session import Session
 from flowemg.studio.live.reports import failure, judged, session_report
 from flowemg.studio.live.taps import TappedGraph
+from flowemg.studio.outline import wire_caption
 from flowemg.studio.views.look import Look
 from flowemg.studio.views.recorded import Recorded
 
@@ -69,6 +70,7 @@ class LiveRun:
             "decision": _latest_decision(decided[-1]) if decided else None,
             "origin": self._origin,
             "left_out": self._left_out,
+            "wires": {".".join(wire): wire_caption(tap.spec) for wire, tap in self._graph.taps.items()},
             "record": self.record and str(self.record),
         }
 

@@ -44,10 +44,12 @@ function drawWire({ from, to, lane }, boxes, lit) {
 
 function step(node) {
   const faults = store.state.faults.filter((fault) => fault.node === node.name);
-  const idle = store.mode === "live" && Object.hasOwn(store.idle, node.name) && store.idle[node.name];
+  const flow = store.mode === "live" && store.flow;
+  const idle = flow && Object.hasOwn(flow.idle, node.name) && flow.idle[node.name];
+  const carried = (wire) => (flow ? (flow.wires[`${wire.node}.${wire.port}`] ?? "not running") : wire.label);
   const looks = [["source", "sink"].includes(node.type) && "end", faults.length && "faulty", idle && "idle"];
   const wires = node.inputs.filter(Boolean);
-  const label = (wire) => (wires.length > 1 || wireName(wire) !== wire.node ? `${wireName(wire)}: ` : "") + wire.label;
+  const label = (wire) => (wires.length > 1 || wireName(wire) !== wire.node ? `${wireName(wire)}: ` : "") + carried(wire);
   const button = make(
     ["button.node", ...looks.filter(Boolean)].join("."),
     {
@@ -98,6 +100,6 @@ function move(event) {
 
 export function startDiagram() {
   $("#diagram").onkeydown = move;
-  watch(["state", "selected", "mode", "idle"], draw);
+  watch(["state", "selected", "mode", "flow"], draw);
   addEventListener("resize", draw);
 }

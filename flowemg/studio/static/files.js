@@ -54,13 +54,14 @@ function openInput() {
     "div.grid",
     {},
     field("Rate", "rate", { placeholder: "from the file", value: reading.rate ?? "" }),
+    field("Channels", "channels", { placeholder: "all, or index:0-3", value: reading.channels ?? "" }),
     field("Labels or target", "target", { placeholder: "channel, stream or file", value: reading.target ?? "" }),
     sources.length > 1 && make("label", {}, "For the source", menu([["", "all"], ...sources], "", { name: "source" })),
   );
   const content = [list, address, options, store.labels && losing("Your labels are")];
-  openDialog("Open a recording", content, "Open", ({ address, source, rate, target }) => {
+  openDialog("Open a recording", content, "Open", ({ address, source, ...reading }) => {
     const others = inputs.filter((given) => !given.startsWith(`${source}=`));
-    return change("open_input", { inputs: source ? [...others, `${source}=${address}`] : [address], rate, target });
+    return change("open_input", { inputs: source ? [...others, `${source}=${address}`] : [address], ...reading });
   });
 }
 

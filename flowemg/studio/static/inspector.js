@@ -31,7 +31,7 @@ function parameterField(node, name, schema, required) {
   const list = `words-${name}`;
   const control = closed
     ? menu([["", usual && !required ? `${usual} (default)` : usual], ...new Set([...words, value].filter(Boolean))], value, properties)
-    : make("input", { ...properties, defaultValue: value, placeholder: usual, autocomplete: "off", spellcheck: false, list });
+    : make("input", { ...properties, defaultValue: value, placeholder: usual, autocomplete: "off", spellcheck: false, ...(words.length && { list }) });
   const param = node.shared[name];
   const shared = param && make("code", { title: "One of the graph's params: every node that uses it changes." }, `$${param}`);
   return make(

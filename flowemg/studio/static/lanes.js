@@ -87,7 +87,7 @@ function lineTraces(picture, lanes, theme) {
 
 /** Each event as a stroke through its channel's lane, or through all; its label has a symbol and a colour. */
 function markTraces({ time, channel, label }, lanes, bottom, theme) {
-  return [...new Set(label)].map((name, number) => {
+  return [...new Set(label)].sort().reverse().map((name, number) => {
     const own = [...time.keys()].filter((index) => label[index] === name);
     const ends = own.map((index) => lanes.find((lane) => lane.name === channel[index]));
     const color = theme.series[1 + (number % (theme.series.length - 1))];

@@ -55,8 +55,8 @@ function draw() {
   $("#on-air").hidden = !(isRunning() && run.record);
   $("#live-setup").hidden = running;
   $("#live-view").hidden = !running;
-  const idle = isRunning() ? run.left_out : {};
-  if (JSON.stringify(idle) !== JSON.stringify(store.idle)) set({ idle });
+  const flow = isRunning() ? { idle: run.left_out, wires: run.wires } : null;
+  if (JSON.stringify(flow) !== JSON.stringify(store.flow)) set({ flow });
   refill($("#live-error"), [run?.error], () => run?.error && trouble(run.error));
   if (!isRunning() || store.mode !== "live") return;
   $("#record").setAttribute("aria-pressed", Boolean(run.record));

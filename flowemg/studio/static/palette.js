@@ -15,7 +15,7 @@ function addNode() {
     const types = Object.values(store.catalogue.types)
       .filter((type) => [type.type, ...type.aliases, type.summary].join(" ").toLowerCase().includes(query))
       .sort((a, b) => rank(a) - rank(b));
-    const rows = types.map((type) => choice(type.type, type.summary, () => (kind = type.type)));
+    const rows = types.map((type) => choice(type.type, type.summary.replaceAll("`", ""), () => (kind = type.type)));
     fill(list, rows.length ? rows : make("p.muted", {}, "No type matches. Your own go in the folder nodes/."));
     kind = query;
     if (query) rows[0]?.click();

@@ -36,8 +36,10 @@ export class Panel {
 
   /** The request for one of these wires, as the user has chosen; null if there are none. */
   look(wires) {
+    const before = JSON.stringify(this.wire);
     this.wires = wires;
     this.wire = wires.find((wire) => wireName(wire) === this.chosen.wire) ?? wires[0];
+    if (JSON.stringify(this.wire) !== before) this.views = [];
     if (!this.wire) return null;
     const pixels = Math.min(Math.max(Math.round(this.element.clientWidth * (this.hooks.detail ?? 2)), 200), 4096);
     const { view, channel } = this.chosen;
@@ -50,7 +52,7 @@ export class Panel {
   show(picture) {
     this.picture = picture;
     // After an error the menu stays, since another view may work.
-    const { views = picture.error && !picture.error.node ? this.views : [], view = this.chosen.view, channels, channel } = picture;
+    const { views = picture.error ? this.views : [], view = this.chosen.view, channels, channel } = picture;
     this.views = views;
     refill(this.bar, [this.wires.map(wireName), this.wire && wireName(this.wire), views, view, channels, channel], () => this.controls(view));
     refill(this.notes, picture.notes ?? [], () => (picture.notes ?? []).map((text) => make("p", {}, text)));

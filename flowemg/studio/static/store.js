@@ -19,8 +19,8 @@ export const store = {
   shown: "",
   /** The live inputs that are ticked. */
   streams: [],
-  /** Why each node that takes no part in the live run does not. */
-  idle: {},
+  /** During a live run: what its `wires` carry, and why each `idle` node takes no part. */
+  flow: null,
 };
 
 const watchers = [];
