@@ -34,10 +34,10 @@ def _two_jobs(folder: Path) -> Row:
     cost(*sweep, pattern.replace("S{subject}", "{subject}0"), "--grid", "gesture.c=1")  # compiles the kernels
     seconds = {}
     for jobs in ("1", "2"):
-        grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=150ms,200ms")
+        grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=100ms,150ms,200ms")
         seconds[jobs], _ = cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / jobs)
     assert (folder / "1/scores.json").read_bytes() == (folder / "2/scores.json").read_bytes()
-    work = "`sweep --jobs 2`, 8 SVM settings on 8 people"
+    work = "`sweep --jobs 2`, 12 SVM settings on 8 people"
     detail = f"{seconds['2']:.1f} s against {seconds['1']:.1f} s"
     return Row(work, "one job", [seconds["1"] / seconds["2"]], least=1.6, detail=detail)
 
@@ -62,7 +62,7 @@ def _shared_features(folder: Path) -> Iterator[Row]:
         return [result["mean"]["accuracy"] for result in results]
 
     def one_by_one() -> list[float]:
-        graphs = [flowemg.load("hudgins", **settings | {"gesture.neighbours": k}) for k in _NEIGHBOURS]
+        graphs = [flowemg.load("hudgins", **dict(settings, **{"gesture.neighbours": k})) for k in _NEIGHBOURS]
         return [flowemg.evaluate(graph, pattern)["mean"]["accuracy"] for graph in graphs]
 
     together, in_sweep = local(sweep), sum(computed)
