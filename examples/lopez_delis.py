@@ -56,7 +56,7 @@ def votes(run: Replication) -> None:
     lengths = [1, 9] if run.quick else [1, 3, 5, 9, 13, 17]
     graph, grid = flowemg.load(GRAPH, step=f"{STEP} ms"), {"votes": lengths}
     simulated = flowemg.sweep(graph, "sim:snr=6", grid)
-    columns = {
+    columns: dict[str, Any] = {
         "votes": lengths,
         "delay": [delay(flowemg.load(GRAPH, step=f"{STEP} ms", votes=length)) for length in lengths],
         "held gestures": accuracies(run, graph, grid),

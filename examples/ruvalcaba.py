@@ -7,7 +7,9 @@ How this differs from the thesis:
 - The second device is no device: it is the same signal resampled to 500 Hz and requantized to 8 bits.
 - A recording cannot show CMRR, and its band is that of the muscle, not of the amplifier.
 - One SVM decision names one of seven movements; the thesis scores seven separate yes-or-no tasks.
-- "Optimistic" filters forwards and backwards, scales by the whole recording, and splits the windows at random.
+- The thesis takes one value per repetition. We also decide on each 100 ms alone, as a live device must.
+- "Optimistic" filters forwards and backwards, takes the Hilbert envelope, scales by the whole recording,
+  and splits the windows at random.
 """
 
 import tempfile

@@ -4,7 +4,8 @@ How this differs from the thesis:
 - Its four simulated movements are shown only in a figure, so ours are other rows of its Table 3.2.
 - It has no real recordings. We add six grasps of one person at 500 Hz; 24 trials train and 6 test.
 - The network is trained 10 times, not 1,000, on a signal high-passed at 10 Hz.
-- The quantizer's range comes from the training part, and whole stretches are held out, not random windows.
+- Each quantizer's range is that of its own column in training, and 0 V is one of the signal's levels.
+- The last 20 % of the simulation tests. "Optimistic" tests on a random 20 % of its windows instead.
 """
 
 from typing import Any
@@ -28,7 +29,10 @@ def accuracies(run: Replication, name: str, values: list[int]) -> dict[str, list
     # A repetition has 10 partitions, so 50 make the thesis's 500 examples of each movement.
     simulated = f"sim:model=thesis,repetitions={15 if run.quick else 50}"
     graph = flowemg.load("quantizer-study", **fixed)
-    results = {"simulated": flowemg.sweep(graph, simulated, grid, test_last="20%", repeats=repeats)}
+    results = {
+        "simulated": flowemg.sweep(graph, simulated, grid, test_last="20%", repeats=repeats),
+        "simulated, optimistic": flowemg.sweep(graph, simulated, grid, random_split="20%", repeats=repeats),
+    }
 
     grasps = f"{run.data}/hand_grasps/female_1.mat#{{label}}/" + ("3*" if run.quick else "{trial}")
     test = None if run.quick else "trial=25,26,27,28,29,30"
@@ -48,7 +52,7 @@ def bits(run: Replication) -> None:
         run.table(name, f"Accuracy (%) against the bits of {what}", rows)
         for data, line in lines.items():
             ax.plot(values, line, "s--" if data == "thesis" else "o-", label=data)
-        ax.set(xlabel=f"Bits of {what}", xticks=values, ylim=(0, 100))
+        ax.set(xlabel=f"Bits of {what}", xticks=values, ylim=(0, 102))
     axes[0].set_ylabel("Accuracy (%)")
     axes[0].legend()
     run.save("bits", figure)
