@@ -1,5 +1,6 @@
 """Teaching the nodes of a graph, each from what those above it make of the recordings."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -53,10 +54,7 @@ def train(
     if not portions:
         raise FlowemgError("there is nothing to train on.", fix="Give at least one recording.")
     first = portions[0].trial
-    admitted = Knowledge().admit(definition, first.offers, first.name)
-    knowledge = Knowledge(
-        sources={name: Offer(a.spec, positional=a.positional) for name, a in admitted.items()}
-    )
+    knowledge = Knowledge(sources=_sources(bench, first))
     bench.plan(first, knowledge)
     learners = definition.learners("training")
     if not learners and not first.calibration:
@@ -78,9 +76,31 @@ def calibrated(bench: Workbench, trial: Trial, knowledge: Knowledge) -> Knowledg
         for name in definition.learners("calibration")
         if untrained.isdisjoint(definition.upstream([name]))
     ]
+    if not knowledge.sources:  # the calibration must fit the trial as an input must fit a model
+        knowledge = dataclasses.replace(knowledge, sources=_sources(bench, trial))
+        for recording in trial.calibration:
+            _require_alike(bench, recording, trial, knowledge)
     return _teach(
         bench, ready, [Portion(recording) for recording in trial.calibration], knowledge, lambda: None
     )
+
+
+def _sources(bench: Workbench, trial: Trial) -> dict[str, Offer]:
+    admitted = Knowledge().admit(bench.definition, trial.offers, trial.name)
+    return {name: Offer(taken.spec, positional=taken.positional) for name, taken in admitted.items()}
+
+
+def _require_alike(bench: Workbench, calibration: Trial, trial: Trial, fitted: Knowledge) -> None:
+    try:
+        fitted.admit(bench.definition, calibration.offers)
+    except FlowemgError:
+        own, wanted = (
+            "; ".join(f"{listing(o.spec.channels)} at {o.spec.rate:g} Hz" for o in each.offers.values())
+            for each in (calibration, trial)
+        )
+        cause = f"it has {own}, and cannot calibrate {trial.name or 'an input'}, which has {wanted}."
+        fix = "Both need the same rate, units and channels; --channels index:0-3 goes by position."
+        raise FlowemgError(cause, place=calibration.name, fix=fix) from None
 
 
 def _teach(

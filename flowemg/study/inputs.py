@@ -1,5 +1,6 @@
 """From the inputs on a command line to trials."""
 
+import contextlib
 import dataclasses
 import os
 import re
@@ -163,9 +164,7 @@ def open_trials(
         trial = _open(definition, item, reading, truth)
         for own in item.calibration:
             if own.name not in calibrations:
-                calibrations[own.name] = _open(
-                    definition, own, dataclasses.replace(reading, target=None, duration=None), False
-                )
+                calibrations[own.name] = _open_calibration(definition, own, reading)
         trial.calibration = tuple(calibrations[own.name] for own in item.calibration)
         trials.append(trial)
     return trials
@@ -176,13 +175,22 @@ def target_of(item: Item, reading: Reading) -> str | None:
     return reading.target and re.sub(r"\{(\w+)\}", lambda m: item.fields.get(m[1], m[0]), reading.target)
 
 
+def _open_calibration(definition: Definition, item: Item, reading: Reading) -> Trial:
+    """All of a recording, which may or may not have the target's channel."""
+    whole = dataclasses.replace(reading, duration=None)
+    if reading.target:
+        with contextlib.suppress(FlowemgError):
+            return _open(definition, item, whole, False)
+    return _open(definition, item, dataclasses.replace(whole, target=None), False)
+
+
 def _open(definition: Definition, item: Item, reading: Reading, truth: bool) -> Trial:
     feeds = {}
     selections: list[Selected] = []
     file = item.name.partition("#")[0]
     for name in definition.signal_sources:
         address = item.addresses[name]
-        target = None if selections else target_of(item, reading)
+        target = target_of(item, reading) if address == item.name else None
         contents, own = open_contents(address), reading
         if len(definition.signal_sources) > 1 and all(track.rate for track in contents.tracks):
             own = dataclasses.replace(reading, rate=None)  # it is meant for another source's input

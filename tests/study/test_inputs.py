@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.study.recordings import PATTERN, write_csv, write_graph, write_study
 
@@ -66,3 +67,27 @@ def test_not_even_force_replaces_an_input(cli):
 def test_a_sink_that_gets_nothing_is_reported(cli):
     write_csv("x.csv", NOISE[:50])
     assert "sink 'features' got no rows" in cli("run", "hht", "x.csv", "-o", "out").err
+
+
+def test_the_target_reaches_no_source_that_reads_its_file(cli):
+    write_csv("x.csv", NOISE)
+    graph = write_graph("first: {type: sink}", "again: {type: source}", "second: {type: sink}")
+    record = cli("run", graph, "emg=x.csv", "again=x.csv", "--target", "b", "-o", "out", "--json").json
+    assert [source["channels"] for source in record["sources"].values()] == [["a"], ["a"]]
+
+
+@pytest.mark.parametrize(("header", "columns"), [("a,b,c", [0, 1, 1]), ("b,a,c", [1, 0, 1]), ("c,a", [1, 0])])
+def test_a_calibration_is_matched_to_the_input_by_name_with_or_without_the_target(cli, header, columns):
+    write_csv("x.csv", NOISE[:, [0, 1, 1]], "a,b,c")
+    write_csv("mvc.csv", (NOISE * [2, 4])[:, columns], header)
+    graph = write_graph("share: {type: normalise, learn: calibration}", "out: {type: sink}")
+    assert cli("run", graph, "x.csv", "--target", "b", "--calibration", "mvc.csv", "-o", "out").code == 0
+    shares = np.loadtxt("out/out.csv", delimiter=",", skiprows=1)[:, 1:]
+    np.testing.assert_allclose(abs(shares).max(axis=0) / abs(shares).max(), [1, 0.5], rtol=1e-4)
+
+
+def test_a_calibration_of_other_muscles_is_refused(cli):
+    write_csv("x.csv", NOISE)
+    write_csv("mvc.csv", NOISE, "a,z")
+    graph = write_graph("share: {type: normalise, learn: calibration}", "out: {type: sink}")
+    assert "cannot calibrate x.csv" in cli("run", graph, "x.csv", "--calibration", "mvc.csv", "-o", "out").err
