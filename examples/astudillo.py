@@ -70,7 +70,7 @@ def sweeps(run: Replication) -> None:
         bottom.plot(labels, [own["delay"] for own in found], "ko-")
         bottom.set_xlabel(name)
     axes[0].set(ylabel="Score (%)", ylim=(40, 100))
-    axes[0].legend()
+    axes[0].legend(loc="lower left")
     axes[3].set(ylabel="Median delay (ms)", ylim=(0, 60))
     run.table("sweeps", "The network at 10 dB. These are test scores, so no setting is chosen by them.", rows)
     run.save("sweeps", figure)

@@ -1,6 +1,6 @@
 # How few bits does a converter need? After Sánchez de Lucio (2007).
-#   flowemg sweep quantizer-study sim: --grid bits=4,6,8,12
-#   flowemg sweep quantizer-study sim: --grid feature_bits=2,4,8
+#   flowemg sweep quantizer-study sim:model=thesis --grid bits=4,6,8,12
+#   flowemg sweep quantizer-study sim:model=thesis --grid feature_bits=2,4,8
 flowemg: 1
 description: Movements from three AR coefficients per channel, after rounding the signal to a few bits.
 
