@@ -8,7 +8,7 @@ from pathlib import Path
 
 def main(names: list[str]) -> int:
     """The exit status is 1 if a ratio misses its bound."""
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "FLOWEMG"):
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["POLARS_MAX_THREADS"] = "1"
     here = Path(__file__).resolve().parent

@@ -42,11 +42,16 @@ def _live_step() -> Row:
 
 def _evaluation() -> Row:
     def output(*command: object) -> str:
-        return subprocess.run(list(map(str, command)), cwd=ROOT, capture_output=True, text=True, check=True).stdout
+        return subprocess.run(
+            list(map(str, command)), cwd=ROOT, capture_output=True, text=True, check=True
+        ).stdout
 
     options = ("--rate", 1000, "--by", "subject", "--test", "split=test", "--json")
-    ours = local(lambda: output(sys.executable, "-m", "flowemg", "evaluate", "hudgins", DATA / "3dc" / PATTERN, *options))
+    command = (sys.executable, "-m", "flowemg", "evaluate", "hudgins", DATA / "3dc" / PATTERN)
+    ours = local(lambda: output(*command, *options))
     theirs = local(lambda: output(PEER_PYTHON, "-m", "benchmarks.peers.decoding", DATA / "3dc"))
     accuracies = json.loads(ours.result)["mean"]["accuracy"], float(theirs.result.split()[-1])
     np.testing.assert_allclose(*accuracies, atol=0.003)
-    return race("`evaluate hudgins` on five people, whole process", "a LibEMG script", ours, theirs, least=3, rounds=3)
+    return race(
+        "`evaluate hudgins` on five people, whole process", "a LibEMG script", ours, theirs, least=3, rounds=3
+    )

@@ -32,7 +32,9 @@ def measure() -> Iterator[Row]:
         beside = "6 minutes of 16 channels at 2 kHz"
         for work, grown in (("An hour", _run(folder, 60, 16)), ("160 channels", _run(folder, 6, 160))):
             times = f"{grown[0]:.1f} s against {base[0]:.1f} s"
-            yield Row(f"{work}, file to Hudgins features: time", beside, [grown[0] / base[0]], most=11, detail=times)
+            yield Row(
+                f"{work}, file to Hudgins features: time", beside, [grown[0] / base[0]], most=11, detail=times
+            )
             memory = f"{grown[1]:.0f} MiB against {base[1]:.0f} MiB"
             bound = 1.2 if work == "An hour" else None
             yield Row(f"{work}: peak memory", beside, [grown[1] / base[1]], most=bound, detail=memory)
@@ -40,7 +42,9 @@ def measure() -> Iterator[Row]:
             first, second = (_run(folder, minutes=1, channels=16)[0] for _ in range(2))
         kernels = len(list((folder / "cache").rglob("*.nbi")))
         detail = f"{first:.1f} s against {second:.1f} s; {kernels} kernels compiled"
-        yield Row("The first run after installing, on one minute", "the second run", [first / second], detail=detail)
+        yield Row(
+            "The first run after installing, on one minute", "the second run", [first / second], detail=detail
+        )
 
 
 def _run(folder: Path, minutes: int, channels: int) -> tuple[float, float]:

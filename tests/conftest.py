@@ -14,6 +14,8 @@ LSL_CONFIG = ROOT / "flowemg" / "io" / "loopback.cfg"
 
 assert LSL_CONFIG.is_file(), "without this file liblsl would multicast on every interface"
 os.environ["LSLAPICFG"] = str(LSL_CONFIG)
+# Tests run side by side, and BLAS threads that wait for a busy core make small problems very slow.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 settings.register_profile(
     "seeded",

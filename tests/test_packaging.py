@@ -21,7 +21,7 @@ def test_the_wheel_holds_every_file_and_runs_elsewhere(tmp_path):
     expected = {path.relative_to(ROOT).as_posix() for path in sources}
     assert expected | {f"flowemg/graphs/{path.name}" for path in (ROOT / "graphs").glob("*.yaml")} <= packed
 
-    code = "import flowemg; print(flowemg.__file__, len(flowemg.load('envelope').run([1.0, 2.0], rate=1000)['envelope']))"
+    code = "import flowemg as f; print(f.__file__, len(f.load('envelope').run([1.0, 2.0], rate=1000)['envelope']))"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
     assert printed.strip() == f"{tmp_path / 'site' / 'flowemg' / '__init__.py'} 2"

@@ -25,7 +25,7 @@ def borrowing(function: _Function) -> _Function:
     return _compiled(function, "never", forceinline=True, _nrt=False)
 
 
-def _compiled(function: _Function, inline: Literal["never", "always"], **options: bool) -> _Function:
+def _compiled(function: _Function, inline: Literal["never", "always"], **options: Any) -> _Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", inline=inline, **options)(function)
     try:
         dispatcher.enable_caching()

@@ -12,6 +12,8 @@ from flowemg.core.signal import Signal
 from flowemg.core.target import Example
 
 MAX_CLASSES = 256
+_MOST_FRACTIONS = 30
+_FRACTION = re.compile(r"-?\d+\.\d+")
 _FEW = 64
 _NUMBER = r"-?\d+\.?\d*"
 
@@ -51,8 +53,10 @@ def labelled_rows(examples: Sequence[Example]) -> Rows:
     if len(found) < 2:
         cause = f"every training row has the label '{found[0]}', so there is nothing to tell apart."
         raise FlowemgError(cause, fix="Train on recordings of two classes or more.")
-    if len(found) > MAX_CLASSES:
-        cause = f"there are {len(found):,} labels ({listing(found, 4)}); the limit is {MAX_CLASSES}."
+    measured = len(found) > _MOST_FRACTIONS and any(_FRACTION.fullmatch(label) for label in found.tolist())
+    if measured or len(found) > MAX_CLASSES:
+        problem = "they look like measurements" if measured else f"the limit is {MAX_CLASSES}"
+        cause = f"there are {len(found):,} labels ({listing(found, 4)}); {problem}."
         raise FlowemgError(cause, fix="For a target that varies smoothly, use a regressor.")
     classes = natural_order(found.tolist())
     numbers = np.array([classes.index(label) for label in found])

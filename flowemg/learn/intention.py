@@ -45,7 +45,8 @@ def train_networks(
     target = np.concatenate(
         [_marks(len(trend), rows, marked) for trend, rows in zip(trends, onsets, strict=True)]
     )
-    generator, learned = np.random.default_rng(seed), {}
+    generator = np.random.default_rng(seed)
+    learned: Learned = {}
     for channel in range(x.shape[1]):
         known = np.isfinite(x[:, channel]).all(axis=1)
         classes = [np.flatnonzero(known & (target == value)) for value in (0, 1)]

@@ -13,7 +13,7 @@ from flowemg.graph.memo import Memo
 from flowemg.graph.plan import Plan
 from flowemg.graph.training import Portion, calibrated, train
 from flowemg.graph.workbench import Workbench
-from flowemg.learn.metrics import Metrics, headline_name
+from flowemg.learn.metrics import Metrics, headline_name, pooled_scores
 from flowemg.study import splits
 from flowemg.study.design import Design
 from flowemg.study.inputs import Item, open_trials
@@ -59,6 +59,9 @@ class Group:
             each = [scalars(run) for run in runs]
             metrics = metrics | {name: float(np.mean([run[name] for run in each])) for name in each[0]}
             metrics["repeats"] = each
+            if "confusion" in metrics:
+                pooled = pooled_scores([run["confusion"] for run in runs])
+                metrics |= {name: pooled[name] for name in ("per_class", "confusion")}
         return {"metrics": metrics, "folds": len(folds), "notes": _notes(graph, plan, sink, split)}
 
     def score_choice(self) -> Outcome:

@@ -44,7 +44,8 @@ def test_results_are_overwritten_only_with_force(cli):
 
 def test_a_failed_run_leaves_nothing_and_spoils_no_earlier_result(cli):
     write_node(
-        "class Late(flowemg.Node):\n    def process(self, block):\n        return block\n    def finish(self):\n        1 / 0\n"
+        "class Late(flowemg.Node):\n    def process(self, block):\n        return block\n"
+        "    def finish(self):\n        1 / 0\n"
     )
     graph = write_graph("l: {type: late}", "envelope: {type: sink}")
     done = cli("run", graph, "in.csv", "-o", "new/out")

@@ -200,7 +200,13 @@ def test_repeated_trainings_differ_by_seed_and_are_repeatable():
     runs = [run["accuracy"] for run in first["groups"][0]["metrics"]["repeats"]]
     assert first == second
     assert len(set(runs)) > 1
-    assert first["mean"]["accuracy"] == pytest.approx(np.mean(runs))
+    assert [first[key]["accuracy"] for key in ("mean", "pooled")] == pytest.approx([np.mean(runs)] * 2)
+
+
+def test_a_classifier_refuses_a_target_that_is_a_measurement():
+    write_csv("angle.csv", np.column_stack([np.random.default_rng(0).normal(size=5000), np.arange(5000) / 7]))
+    with pytest.raises(FlowemgError, match="look like measurements"):
+        flowemg.evaluate("hudgins", "angle.csv", target="b", test_last="40%")
 
 
 def test_nrmse_is_over_the_range_of_the_training_recordings_too(cli):

@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
     fall: Array
 
 
-def sustained(above: Array, below: Array, rise: int, fall: int) -> Evidence:
+def sustained(above: np.ndarray, below: np.ndarray, rise: int, fall: int) -> Evidence:
     """The evidence that fires after `rise` samples in a row `above`, and ends after `fall` in a row `below`."""
     up, down = (np.where(test, 1 / (count - 0.5), -np.inf) for test, count in ((above, rise), (below, fall)))
     return Evidence(up, up, down)

@@ -8,9 +8,11 @@ from pydantic import Field
 from flowemg.core.blocks import Block
 from flowemg.core.errors import ParameterError, did_you_mean
 from flowemg.core.node import Node
-from flowemg.core.quantities import Share
+from flowemg.core.quantities import Duration, Share
 from flowemg.core.spec import Spec
 from flowemg.dsp.control import majority
+
+_MOST_VOTERS = 1001
 
 
 class Vote(Node):
@@ -24,12 +26,16 @@ class Vote(Node):
     inputs = {"input": "decisions"}
     aliases = ("majority_vote",)
 
-    length: Annotated[int, Field(ge=1, le=1001)] = 5
-    """How many decisions vote."""
+    length: Annotated[int, Field(ge=1, le=_MOST_VOTERS)] | Duration = 5
+    """How many decisions vote; or the time that they cover, such as `250 ms`."""
 
     def setup(self, spec: Spec) -> Spec:
         spec.require_rate()
-        self._classes, reach = len(spec.classes), (self.length - 1) / spec.rate
+        self._length = self.length if isinstance(self.length, int) else spec.samples(length=self.length)
+        if self._length > _MOST_VOTERS:
+            cause = f"length is {self._length:,} decisions; the limit is {_MOST_VOTERS:,}."
+            raise ParameterError(cause, parameter="length", value="5")
+        self._classes, reach = len(spec.classes), (self._length - 1) / spec.rate
         return spec.delayed(reach / 2, span=reach)
 
     def reset(self) -> None:
@@ -38,11 +44,11 @@ class Vote(Node):
     def process(self, block: Block) -> Block:
         held, labels = len(self._held), np.concatenate((self._held, block.data[:, 0]))
         labels[~((labels >= 0) & (labels < self._classes))] = np.nan
-        self._held = labels[-self.length :]
-        return block.with_data(majority(labels, held, self.length, self._classes))
+        self._held = labels[-self._length :]
+        return block.with_data(majority(labels, held, self._length, self._classes))
 
     def describe(self) -> str:
-        return f"Each decision was replaced by a majority vote over the last {self.length}."
+        return f"Each decision was replaced by a majority vote over the last {self._length}."
 
 
 class Reject(Node):

@@ -94,7 +94,7 @@ class Regressor(Learner):
         lead = best_lead(examples, _AUTO_LEADS) if self.lead == "auto" else self._lead
         rows = valued_rows(examples, [self._aims(example, lead) for example in examples])
         for name in np.array(target.channels)[np.ptp(rows.y[:, : target.width], axis=0) == 0]:
-            self.warn(f"the target {name} never varied in training, so its estimate is constant.")
+            self.warn(f"the target '{name}' never varied in training, so its estimate is constant.")
         return {
             "targets": np.array(names),
             "units": np.array(units),

@@ -30,6 +30,7 @@ def test_a_vote_takes_the_commonest_and_the_latest_of_equals():
 
 def test_a_vote_over_2m_plus_1_delays_by_m_steps_as_check_says():
     assert decided("aaaaabbbbb", {"type": "vote", "length": 5}) == "aaaaaaabbb"
+    assert decided("aaaaabbbbb", {"type": "vote", "length": "250 ms"}) == "aaaaaaabbb"
     assert (
         chain({"type": "given_decisions"}, {"type": "vote"}).check(rate=20, channels=2)["delay"][-1] == 2 / 20
     )
