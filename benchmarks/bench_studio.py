@@ -3,7 +3,6 @@
 import os
 import statistics
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from tests.studio.running import Studio, chromium, started
 
 SIMULATOR = "sim:channels=16,rate=2000"
 SECONDS = float(os.environ.get("FLOWEMG_STUDIO_SECONDS", 300))
+_READINGS = 20
 _DRAWN_UP_TO = "document.querySelector('#scope .plot').data[15].x.at(-1)"
 
 
@@ -44,11 +44,14 @@ def measure() -> Iterator[Row]:
     yield Row(f"{work}: median latency", "no studio", [watched / alone], most=1.1, detail=detail)
     lags = [reading.lag for reading in readings]
     yield Row(f"{work}: lag of the scope", "one second", lags, most=1.0, detail=f"worst {max(lags):.2f} s")
-    # The first half lets the history of each wire fill.
-    middle, last = readings[len(readings) // 2], readings[-1]
-    for name, early, late in (("server", middle.server, last.server), ("page", middle.page, last.page)):
-        detail = f"{late:.1f} MiB against {early:.1f} MiB"
-        yield Row(f"{work}: {name}'s memory", "half way", [late / early], most=1.1, detail=detail)
+    # The first quarter lets the history of each wire fill. A frame may be drawn between a collection and its
+    # reading, so each quarter counts with its least.
+    quarter = len(readings) // 4
+    for name in ("server", "page"):
+        sizes = [getattr(reading, name) for reading in readings]
+        early, late = min(sizes[quarter : 2 * quarter]), min(sizes[-quarter:])
+        detail = f"{late:.1f} MiB in the last quarter, {early:.1f} MiB in the second"
+        yield Row(f"{work}: {name}'s memory", "earlier", [late / early], most=1.1, detail=detail)
 
 
 def _latency_alone(model: Path) -> float:
@@ -64,9 +67,9 @@ def _watch(studio: Studio, page: Any) -> tuple[list[Reading], dict[str, Any]]:
     page.get_by_role("button", name="Start").click()
     page.locator("#quality .badge").first.wait_for(timeout=120_000)
     tools, server = page.context.new_cdp_session(page), psutil.Process(studio.process.pid)
-    readings, end = [], time.monotonic() + SECONDS
-    while time.monotonic() < end:
-        page.wait_for_timeout(1000 * SECONDS / 20)
+    readings = []
+    for _ in range(_READINGS):
+        page.wait_for_timeout(1000 * SECONDS / _READINGS)
         drawn, run = page.evaluate(_DRAWN_UP_TO), studio.do("frame")["run"]
         tools.send("HeapProfiler.collectGarbage")
         heap = tools.send("Runtime.getHeapUsage")["usedSize"]

@@ -111,3 +111,13 @@ def test_a_shipped_graph_is_saved_as_a_copy(workspace):
     actions.save()
     assert flowemg.load("hudgins.yaml").params["window"] == "150 ms"
     assert shipped_graphs()["hudgins"].read_text("utf-8") == original
+
+
+def test_an_edit_that_spoils_a_live_model_leaves_it_out(studio, cli):
+    assert cli("train", "hudgins", "sim:repetitions=1", "-o", studio.folder / "live.flowemg").code == 0
+    studio.do("open_graph", name="live.flowemg")
+    studio.do("open_input", inputs=["sim:repetitions=1"])
+    studio.do("start", addresses=["sim:"], learned=True)
+    assert not studio.do("frame")["run"]["left_out"]
+    studio.do("set_parameter", node="band", parameter="low", value="30 Hz")
+    assert "not been trained" in studio.do("frame")["run"]["left_out"]["gesture"]

@@ -29,6 +29,7 @@ class Desk:
         self._lookout: Lookout | None = None
         self._looking = threading.Lock()
         self._request: dict[str, Any] = {}
+        self._from_model = False
         self.run: LiveRun | None = None
         self.calibrating: Calibrating | None = None
 
@@ -68,6 +69,7 @@ class Desk:
         graph = TappedGraph(part, knowledge, workspace.trusted)
         self.run = LiveRun(definition, graph, inputs, left_out=skipped, origin=origin, record=path)
         self._request = {"addresses": addresses, "learned": learned}
+        self._from_model = workspace.draft.learned(part) is not None
 
     def follow_edits(self) -> None:
         """Start the run anew if the graph has changed; not while recording, nor for a graph with faults."""
@@ -80,8 +82,10 @@ class Desk:
             and definition
             and not definition.faults
         ):
+            # A model that an edit has spoiled must not give way to whatever recording happens to be open.
+            spoiled = self._from_model and not self._workspace.draft.learned(definition)
             with contextlib.suppress(FlowemgError):  # the old run goes on, and is shown as outdated
-                self.start(record=None, **self._request)
+                self.start(self._request["addresses"], None, learned=self._request["learned"] and not spoiled)
 
     def report(self) -> dict[str, Any]:
         """How the run and the calibration stand."""

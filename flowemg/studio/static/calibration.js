@@ -23,7 +23,10 @@ function begin(event) {
   const addresses = chosenInputs();
   if (!addresses.length) return toast(trouble({ cause: "choose an input." }));
   const fields = Object.fromEntries([...new FormData(form)].filter(([, value]) => value.trim()));
-  const labels = fields.labels?.split(",").map((label) => label.trim()).filter(Boolean);
+  const labels = fields.labels
+    ?.split(",")
+    .map((label) => label.trim())
+    .filter(Boolean);
   act("calibrate", { ...fields, labels, addresses });
 }
 
@@ -39,21 +42,34 @@ function showCue({ phase, cue, coming, remaining, repetition, progress, quality,
   $("#cue-progress").value = phase === "training" ? 1 : progress;
   $("#cue-count").textContent = repetition[0] ? `Repetition ${repetition[0]} of ${repetition[1]}` : "";
   // Rest alone cannot show that a channel is good, but it does show what is wrong with one.
-  showVerdicts($("#cue-quality"), quality.filter(({ verdict }) => ["fair", "poor"].includes(verdict)));
+  showVerdicts(
+    $("#cue-quality"),
+    quality.filter(({ verdict }) => ["fair", "poor"].includes(verdict)),
+  );
 }
 
 function confusionTable({ labels, matrix, none }) {
   const rows = matrix.map((counts, asked) => {
     const total = counts.reduce((sum, count) => sum + count, none[asked]) || 1;
-    const cell = (count, decided) => make(`td.${decided === asked ? "good" : count / total > 0.1 ? "poor" : "muted"}`, {}, percent(count / total));
+    const cell = (count, decided) =>
+      make(
+        `td.${decided === asked ? "good" : count / total > 0.1 ? "poor" : "muted"}`,
+        {},
+        percent(count / total),
+      );
     return make("tr", {}, make("th", {}, labels[asked]), counts.map(cell));
   });
-  const head = make("tr", {}, ["Asked ↓  Decided →", ...labels].map((label) => make("th", {}, label)));
+  const head = make(
+    "tr",
+    {},
+    ["Asked ↓  Decided →", ...labels].map((label) => make("th", {}, label)),
+  );
   return make("table", {}, make("thead", {}, head), make("tbody", {}, rows));
 }
 
 function outcome({ phase, error, accuracy, nrmse, confusion, model, record }) {
-  const score = (value, text) => value != null && make("p", {}, make("span.score", {}, percent(value)), ` ${text}`);
+  const score = (value, text) =>
+    value != null && make("p", {}, make("span.score", {}, percent(value)), ` ${text}`);
   const file = (text, path) => path && make("p", {}, `${text} `, make("code", {}, path));
   const again = () => {
     dismissed = true;
@@ -61,7 +77,13 @@ function outcome({ phase, error, accuracy, nrmse, confusion, model, record }) {
     draw();
   };
   return [
-    make("h2", {}, { done: "Calibrated", stopped: "Stopped: nothing was trained", failed: "The calibration failed" }[phase]),
+    make(
+      "h2",
+      {},
+      { done: "Calibrated", stopped: "Stopped: nothing was trained", failed: "The calibration failed" }[
+        phase
+      ],
+    ),
     error && trouble(error),
     score(accuracy, "accuracy on held-out repetitions"),
     score(nrmse, "error, of the range, on the last repetition"),
@@ -91,7 +113,8 @@ function draw() {
   }
   const ended = Boolean(phase) && !cueing && !dismissed;
   [form.hidden, $("#outcome").hidden] = [ended, !ended];
-  if (ended) refill($("#outcome"), [phase, calibration.record, calibration.error], () => outcome(calibration));
+  if (ended)
+    refill($("#outcome"), [phase, calibration.record, calibration.error], () => outcome(calibration));
   if (phase === "done" && lastPhase !== phase) act("state");
   lastPhase = phase;
 }

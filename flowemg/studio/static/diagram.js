@@ -10,7 +10,9 @@ const BEND = 6;
 /** Each wire as the rows that it joins, with a lane if it needs one. Wires from one node share theirs. */
 function route(nodes) {
   const rowOf = new Map(nodes.map((node, row) => [node.name, row]));
-  const wires = nodes.flatMap((node, to) => node.inputs.filter(Boolean).map((w) => ({ from: rowOf.get(w.node), to })));
+  const wires = nodes.flatMap((node, to) =>
+    node.inputs.filter(Boolean).map((w) => ({ from: rowOf.get(w.node), to })),
+  );
   const long = wires.filter(({ from, to }) => to !== from + 1);
   const busyUntil = [];
   for (const from of new Set(long.map((wire) => wire.from).sort((a, b) => a - b))) {
@@ -49,7 +51,8 @@ function step(node) {
   const carried = (wire) => (flow ? (flow.wires[`${wire.node}.${wire.port}`] ?? "not running") : wire.label);
   const looks = [["source", "sink"].includes(node.type) && "end", faults.length && "faulty", idle && "idle"];
   const wires = node.inputs.filter(Boolean);
-  const label = (wire) => (wires.length > 1 || wireName(wire) !== wire.node ? `${wireName(wire)}: ` : "") + carried(wire);
+  const label = (wire) =>
+    (wires.length > 1 || wireName(wire) !== wire.node ? `${wireName(wire)}: ` : "") + carried(wire);
   const button = make(
     ["button.node", ...looks.filter(Boolean)].join("."),
     {
@@ -65,7 +68,11 @@ function step(node) {
   return make(
     "div.step",
     {},
-    make("div.wires", { title }, wires.map((wire) => make("p", {}, label(wire)))),
+    make(
+      "div.wires",
+      { title },
+      wires.map((wire) => make("p", {}, label(wire))),
+    ),
     button,
     faults.map((fault) => make("p.fault", {}, sentence(fault.cause))),
   );
@@ -85,7 +92,9 @@ function draw() {
   );
   const boxes = $$("#diagram .node");
   const isLit = (wire) => [wire.from, wire.to].some((row) => nodes[row].name === store.selected);
-  svg.append(...wires.sort((a, b) => isLit(a) - isLit(b)).flatMap((wire) => drawWire(wire, boxes, isLit(wire))));
+  svg.append(
+    ...wires.sort((a, b) => isLit(a) - isLit(b)).flatMap((wire) => drawWire(wire, boxes, isLit(wire))),
+  );
 }
 
 function move(event) {

@@ -42,6 +42,11 @@ export function choice(text, detail, choose) {
     button.setAttribute("aria-pressed", true);
     choose();
   }
-  const button = make("button", { type: "button", onclick }, make("span", {}, text), make("small", {}, detail));
+  const button = make(
+    "button",
+    { type: "button", onclick },
+    make("span", {}, text),
+    make("small", {}, detail),
+  );
   return button;
 }

@@ -22,7 +22,10 @@ export function make(selector, properties = {}, ...children) {
 export function fill(element, ...children) {
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
   element.replaceChildren(...present(children));
-  if (key) $$("[data-key]", element).find((child) => child.dataset.key === key)?.focus();
+  if (key)
+    $$("[data-key]", element)
+      .find((child) => child.dataset.key === key)
+      ?.focus();
 }
 
 const drawnFrom = new WeakMap();

@@ -22,13 +22,19 @@ export async function flushEditor() {
 function numberLines() {
   const faulty = new Set(store.state.faults.map((fault) => fault.line));
   const numbers = text.value.split("\n").map((_, index) => index + 1);
-  fill($("#line-numbers"), numbers.map((line) => (faulty.has(line) ? make("mark", {}, `${line}\n`) : `${line}\n`)));
+  fill(
+    $("#line-numbers"),
+    numbers.map((line) => (faulty.has(line) ? make("mark", {}, `${line}\n`) : `${line}\n`)),
+  );
 }
 
 function draw() {
   if (timer === null && !underWay && text.value !== store.state.text) text.value = store.state.text;
   const place = ({ line, node }) => [line && `Line ${line}`, node].filter(Boolean).join(", ");
-  fill($("#yaml-faults"), store.state.faults.map((fault) => trouble({ ...fault, place: place(fault) })));
+  fill(
+    $("#yaml-faults"),
+    store.state.faults.map((fault) => trouble({ ...fault, place: place(fault) })),
+  );
   numberLines();
   if (!selectedNode()) show(true);
 }

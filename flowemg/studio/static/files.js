@@ -18,7 +18,9 @@ function browser(input, wanted, heading, standing) {
     if (error) return fill(list, trouble(error), enter("↑ Back", "."));
     const rows = entries
       .filter((entry) => entry.bytes === null || wanted(entry.name))
-      .map(({ name, path, bytes: size }) => (size === null ? enter(`${name}/`, path) : offer(name, bytes(size), path)));
+      .map(({ name, path, bytes: size }) =>
+        size === null ? enter(`${name}/`, path) : offer(name, bytes(size), path),
+      );
     const top = folder === ".";
     fill(
       list,
@@ -47,7 +49,9 @@ function openGraph() {
 function openInput() {
   const { sources, inputs, reading } = store.state;
   const address = field("File, FILE#STREAM or sim:", "address", { required: true, autofocus: true });
-  const named = store.catalogue.recordings.filter((name) => name !== "sim:").map((name) => [name, "command line"]);
+  const named = store.catalogue.recordings
+    .filter((name) => name !== "sim:")
+    .map((name) => [name, "command line"]);
   const standing = [...named, ["sim:", "a simulated recording, with labels"]];
   const list = browser($("input", address), (file) => !NO_RECORDING.test(file), "Also", standing);
   const options = make(
@@ -55,13 +59,20 @@ function openInput() {
     {},
     field("Rate", "rate", { placeholder: "from the file", value: reading.rate ?? "" }),
     field("Channels", "channels", { placeholder: "all, or index:0-3", value: reading.channels ?? "" }),
-    field("Labels or target", "target", { placeholder: "channel, stream or file", value: reading.target ?? "" }),
-    sources.length > 1 && make("label", {}, "For the source", menu([["", "all"], ...sources], "", { name: "source" })),
+    field("Labels or target", "target", {
+      placeholder: "channel, stream or file",
+      value: reading.target ?? "",
+    }),
+    sources.length > 1 &&
+      make("label", {}, "For the source", menu([["", "all"], ...sources], "", { name: "source" })),
   );
   const content = [list, address, options, store.labels && losing("Your labels are")];
   openDialog("Open a recording", content, "Open", ({ address, source, ...reading }) => {
     const others = inputs.filter((given) => !given.startsWith(`${source}=`));
-    return change("open_input", { inputs: source ? [...others, `${source}=${address}`] : [address], ...reading });
+    return change("open_input", {
+      inputs: source ? [...others, `${source}=${address}`] : [address],
+      ...reading,
+    });
   });
 }
 

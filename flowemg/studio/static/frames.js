@@ -24,9 +24,12 @@ export function followFrames(request) {
     try {
       if (!frame.error) set({ frame });
     } finally {
-      // Resting for as long as the frame took leaves a slow computer time for the graph.
+      // Resting twice as long as the frame took leaves a slow computer time for the graph.
       const watched = store.mode !== "recording" && !document.hidden;
-      setTimeout(askNext, Math.max(watched ? BUSY_PAUSE : IDLE_PAUSE, Math.min(performance.now() - began, IDLE_PAUSE)));
+      setTimeout(
+        askNext,
+        Math.max(watched ? BUSY_PAUSE : IDLE_PAUSE, Math.min(2 * (performance.now() - began), IDLE_PAUSE)),
+      );
     }
   };
   socket.onclose = () => {

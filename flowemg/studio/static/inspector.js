@@ -13,7 +13,9 @@ const shown = (value) => (Array.isArray(value) ? `[${value.map(shown).join(", ")
 /** The words that a schema lists, and whether nothing else is allowed. */
 function wordsOf(schema) {
   const options = (schema.anyOf ?? [schema]).filter((option) => option.type !== "null");
-  const listed = options.map((o) => (o.type === "boolean" ? [true, false] : (o.enum ?? ("const" in o && [o.const]))));
+  const listed = options.map((o) =>
+    o.type === "boolean" ? [true, false] : (o.enum ?? ("const" in o && [o.const])),
+  );
   return { words: listed.filter(Boolean).flat().map(String), closed: listed.every(Boolean) };
 }
 
@@ -30,16 +32,37 @@ function parameterField(node, name, schema, required) {
   };
   const list = `words-${name}`;
   const control = closed
-    ? menu([["", usual && !required ? `${usual} (default)` : usual], ...new Set([...words, value].filter(Boolean))], value, properties)
-    : make("input", { ...properties, defaultValue: value, placeholder: usual, autocomplete: "off", spellcheck: false, ...(words.length && { list }) });
+    ? menu(
+        [
+          ["", usual && !required ? `${usual} (default)` : usual],
+          ...new Set([...words, value].filter(Boolean)),
+        ],
+        value,
+        properties,
+      )
+    : make("input", {
+        ...properties,
+        defaultValue: value,
+        placeholder: usual,
+        autocomplete: "off",
+        spellcheck: false,
+        ...(words.length && { list }),
+      });
   const param = node.shared[name];
-  const shared = param && make("code", { title: "One of the graph's params: every node that uses it changes." }, `$${param}`);
+  const shared =
+    param &&
+    make("code", { title: "One of the graph's params: every node that uses it changes." }, `$${param}`);
   return make(
     "label",
     {},
     make("span", {}, name, shared),
     control,
-    !closed && make("datalist", { id: list }, words.map((word) => new Option(word))),
+    !closed &&
+      make(
+        "datalist",
+        { id: list },
+        words.map((word) => new Option(word)),
+      ),
     make("small", {}, prose(schema.description ?? "")),
   );
 }
@@ -57,11 +80,17 @@ function wireFields(node, type) {
   function rewire(index, wire) {
     const chosen = given.with(index, wire);
     const byPort = Object.fromEntries(chosen.map((name, i) => [ports[i], name]).filter(([, name]) => name));
-    act("rewire", { node: node.name, wires: many || chosen.every(Boolean) ? chosen.filter(Boolean) : byPort });
+    act("rewire", {
+      node: node.name,
+      wires: many || chosen.every(Boolean) ? chosen.filter(Boolean) : byPort,
+    });
   }
   return given.map((wire, index) => {
     const properties = { "data-key": `port ${index}`, onchange: ({ target }) => rewire(index, target.value) };
-    const control = menu([["", "nothing"], ...wires], wire, { ...properties, "aria-label": `Reads ${ports[index]}` });
+    const control = menu([["", "nothing"], ...wires], wire, {
+      ...properties,
+      "aria-label": `Reads ${ports[index]}`,
+    });
     return make("label", {}, given.length > 1 && make("span", {}, ports[index]), control);
   });
 }
@@ -69,7 +98,12 @@ function wireFields(node, type) {
 function form(node) {
   const type = store.catalogue.types[node.type];
   // A type's typical parameters come first. One that it does not know is listed too, so that it can be cleared.
-  const names = new Set([type?.required ?? [], ...[type?.example, type?.parameters, node.values].map((o) => Object.keys(o ?? {}))].flat());
+  const names = new Set(
+    [
+      type?.required ?? [],
+      ...[type?.example, type?.parameters, node.values].map((o) => Object.keys(o ?? {})),
+    ].flat(),
+  );
   const schemas = [...names].map((name) => [name, type?.parameters[name] ?? {}]);
   const manual = () => openDialog(node.type, make("pre.manual", { tabIndex: 0 }, type.description));
   const faults = store.state.faults.filter((fault) => fault.node === node.name);
@@ -79,7 +113,8 @@ function form(node) {
       {},
       make("h2", {}, node.name),
       make("span.spacer"),
-      type && make("button", { onclick: manual, title: "What this type does" }, make("code", {}, `${node.type} ?`)),
+      type &&
+        make("button", { onclick: manual, title: "What this type does" }, make("code", {}, `${node.type} ?`)),
     ),
     type && make("p.muted", {}, prose(type.summary)),
     faults.map((fault) => trouble({ ...fault, place: "" })),
@@ -97,7 +132,8 @@ function draw() {
   const { nodes, faults } = store.state;
   // The answer to one change must not wipe out what is being typed in the next field.
   const { name, value, defaultValue, tagName } = document.activeElement;
-  const typing = tagName === "INPUT" && $("#inspector").contains(document.activeElement) && value !== defaultValue;
+  const typing =
+    tagName === "INPUT" && $("#inspector").contains(document.activeElement) && value !== defaultValue;
   refill($("#inspector"), [node, nodes.map((other) => other.name), faults], () =>
     node ? form(node) : make("p.muted", {}, "The graph cannot be read. Mend it under YAML, or undo."),
   );

@@ -21,14 +21,34 @@ export function markLabels(layout, pixels) {
   const names = [...new Set(labels().map(({ label }) => label))].sort();
   const seen = labels().filter((stretch) => stretch.end > start && stretch.start < stop);
   if (seen.length > MOST_SHADED) return;
-  const strip = { yref: "paper", ysizemode: "pixel", yanchor: 1, y0: 2, y1: 17, line: { width: 0 }, opacity: 0.3 };
-  layout.shapes = seen.map(({ start, end, label }) => ({ ...strip, x0: start, x1: end, fillcolor: series[names.indexOf(label) % series.length] }));
+  const strip = {
+    yref: "paper",
+    ysizemode: "pixel",
+    yanchor: 1,
+    y0: 2,
+    y1: 17,
+    line: { width: 0 },
+    opacity: 0.3,
+  };
+  layout.shapes = seen.map(({ start, end, label }) => ({
+    ...strip,
+    x0: start,
+    x1: end,
+    fillcolor: series[names.indexOf(label) % series.length],
+  }));
   for (const stretch of seen) {
     const [left, right] = [Math.max(stretch.start, start), Math.min(stretch.end, stop)];
     const room = Math.floor((((right - left) / (stop - start)) * pixels) / LETTER);
     if (room < Math.min(stretch.label.length, 4)) continue;
     const text = literal(stretch.label, room);
-    const words = { x: (left + right) / 2, y: 1, yref: "paper", yanchor: "bottom", yshift: 2, showarrow: false };
+    const words = {
+      x: (left + right) / 2,
+      y: 1,
+      yref: "paper",
+      yanchor: "bottom",
+      yshift: 2,
+      showarrow: false,
+    };
     (layout.annotations ??= []).push({ ...words, text, font: { color: ink, size: 9 } });
   }
 }
@@ -48,7 +68,13 @@ export function labelStretch(from, to) {
   const content = make(
     "div.grid",
     {},
-    field("Label", "label", { value: lastLabel, required: true, autofocus: true, maxLength: 200, list: "known-labels" }),
+    field("Label", "label", {
+      value: lastLabel,
+      required: true,
+      autofocus: true,
+      maxLength: 200,
+      list: "known-labels",
+    }),
     field("Start (s)", "start", seconds(Math.max(from, 0))),
     field("End (s)", "end", seconds(Math.min(to, store.state.recording.seconds))),
     make("datalist", { id: "known-labels" }, known),
@@ -67,14 +93,36 @@ function editLabels() {
       const oninput = ({ target }) => (stretch[key] = key === "label" ? target.value : target.valueAsNumber);
       return make("td", {}, make("input", { ...properties, "aria-label": key, oninput }));
     };
-    const remove = make("button", { type: "button", onclick: () => edited.delete(stretch) && line.remove() }, "Remove");
-    const cells = [cell("label", { value: stretch.label, required: true }), cell("start", seconds(stretch.start)), cell("end", seconds(stretch.end))];
+    const remove = make(
+      "button",
+      { type: "button", onclick: () => edited.delete(stretch) && line.remove() },
+      "Remove",
+    );
+    const cells = [
+      cell("label", { value: stretch.label, required: true }),
+      cell("start", seconds(stretch.start)),
+      cell("end", seconds(stretch.end)),
+    ];
     const line = make("tr", {}, cells, make("td", {}, remove));
     return line;
   }
-  const head = make("thead", {}, make("tr", {}, ["Label", "Start (s)", "End (s)", ""].map((text) => make("th", {}, text))));
-  const table = edited.size ? make("table", {}, head, make("tbody", {}, [...edited].map(row))) : make("p.muted", {}, "None yet.");
-  const hint = make("p.muted", {}, "To add one, choose Label and drag over a plot, or press L for the stretch in view.");
+  const head = make(
+    "thead",
+    {},
+    make(
+      "tr",
+      {},
+      ["Label", "Start (s)", "End (s)", ""].map((text) => make("th", {}, text)),
+    ),
+  );
+  const table = edited.size
+    ? make("table", {}, head, make("tbody", {}, [...edited].map(row)))
+    : make("p.muted", {}, "None yet.");
+  const hint = make(
+    "p.muted",
+    {},
+    "To add one, choose Label and drag over a plot, or press L for the stretch in view.",
+  );
   openDialog("Labels", [make("div.list", {}, table), hint], "Apply", () => set({ labels: [...edited] }));
 }
 

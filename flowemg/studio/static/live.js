@@ -45,8 +45,10 @@ function offerLearned() {
   const simulated = (address = "") => address.startsWith("sim:");
   const able = Boolean(model || recording.labels?.length);
   $("#use-learned").hidden = !learners.length || !able;
-  $("#use-learned span").textContent = `Run ${learners.join(", ")} as trained ${model ? `in ${model}` : `on ${recording.name}`}`;
-  $("#use-learned input").checked = able && Boolean(model || simulated(recording.name) === simulated(store.streams?.[0]));
+  $("#use-learned span").textContent =
+    `Run ${learners.join(", ")} as trained ${model ? `in ${model}` : `on ${recording.name}`}`;
+  $("#use-learned input").checked =
+    able && Boolean(model || simulated(recording.name) === simulated(store.streams?.[0]));
 }
 
 function draw() {

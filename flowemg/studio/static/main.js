@@ -19,7 +19,8 @@ function startTheme() {
   const system = matchMedia("(prefers-color-scheme: dark)");
   const follow = () => set({ theme: localStorage.theme ?? (system.matches ? "dark" : "light") });
   watch(["theme"], () => (document.documentElement.dataset.theme = store.theme));
-  $("#theme").onclick = () => set({ theme: (localStorage.theme = store.theme === "dark" ? "light" : "dark") });
+  $("#theme").onclick = () =>
+    set({ theme: (localStorage.theme = store.theme === "dark" ? "light" : "dark") });
   system.onchange = follow;
   follow();
 }
@@ -41,7 +42,14 @@ function onKey(event) {
     event.target.closest("#inspector")?.querySelector(":focus")?.blur(); // sends what is typed there
     flushEditor().then(save);
   } else if (command && event.key === "z" && !typing) act("undo");
-  else if (!command && !event.altKey && !typing && store.mode === "recording" && Object.hasOwn(MOVES, event.key)) MOVES[event.key]();
+  else if (
+    !command &&
+    !event.altKey &&
+    !typing &&
+    store.mode === "recording" &&
+    Object.hasOwn(MOVES, event.key)
+  )
+    MOVES[event.key]();
   else return;
   event.preventDefault();
 }
@@ -49,7 +57,11 @@ function onKey(event) {
 /** Catch up with another tab, or with a file that another editor has saved. */
 const refresh = coalesced(async () => {
   const { state } = await ask("state", {}, { quiet: true });
-  if (state && (state.revision > store.state.revision || (state.revision === store.state.revision && state.text !== store.state.text))) {
+  if (
+    state &&
+    (state.revision > store.state.revision ||
+      (state.revision === store.state.revision && state.text !== store.state.text))
+  ) {
     takeState(state);
   }
 });
@@ -58,10 +70,12 @@ async function start() {
   startTheme();
   const [catalogue, { state, error }] = await Promise.all([ask("catalogue"), ask("state")]);
   document.body.inert = false;
-  if (error || catalogue.error) return fill($("main"), make("div.card", {}, trouble(error ?? catalogue.error)));
+  if (error || catalogue.error)
+    return fill($("main"), make("div.card", {}, trouble(error ?? catalogue.error)));
   Object.assign(store, { catalogue, state });
   startModes();
-  for (const part of [startFiles, startDiagram, startInspector, startPalette, startEditor, startLabels]) part();
+  for (const part of [startFiles, startDiagram, startInspector, startPalette, startEditor, startLabels])
+    part();
   for (const part of [startRecording, startStreams, startLive, startCalibration]) part();
   store.mode = catalogue.live ? "live" : "recording";
   takeState(state);

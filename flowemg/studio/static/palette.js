@@ -15,16 +15,29 @@ function addNode() {
     const types = Object.values(store.catalogue.types)
       .filter((type) => [type.type, ...type.aliases, type.summary].join(" ").toLowerCase().includes(query))
       .sort((a, b) => rank(a) - rank(b));
-    const rows = types.map((type) => choice(type.type, type.summary.replaceAll("`", ""), () => (kind = type.type)));
-    fill(list, rows.length ? rows : make("p.muted", {}, "No type matches. Your own go in the folder nodes/."));
+    const rows = types.map((type) =>
+      choice(type.type, type.summary.replaceAll("`", ""), () => (kind = type.type)),
+    );
+    fill(
+      list,
+      rows.length ? rows : make("p.muted", {}, "No type matches. Your own go in the folder nodes/."),
+    );
     kind = query;
     if (query) rows[0]?.click();
   }
   const oninput = ({ target }) => show(target.value.trim().toLowerCase());
-  const branch = make("label.check", {}, make("input", { type: "checkbox", name: "branch" }), "As a new branch");
+  const branch = make(
+    "label.check",
+    {},
+    make("input", { type: "checkbox", name: "branch" }),
+    "As a new branch",
+  );
   show("");
-  openDialog(`Add a node after ${after}`, [field("Search", "query", { oninput, autofocus: true }), list, branch], "Add", (fields) =>
-    change("add_node", { kind, after, branch: "branch" in fields }),
+  openDialog(
+    `Add a node after ${after}`,
+    [field("Search", "query", { oninput, autofocus: true }), list, branch],
+    "Add",
+    (fields) => change("add_node", { kind, after, branch: "branch" in fields }),
   );
 }
 

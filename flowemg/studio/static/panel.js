@@ -11,9 +11,27 @@ const VERDICTS = ["good", "fair", "poor"];
 const titleOf = (view) => TITLES[view] ?? view[0].toUpperCase() + view.slice(1);
 
 function sheet({ columns, rows }) {
-  const cell = (text) => make("td", {}, VERDICTS.includes(text) ? make(`span.badge.${text}`, {}, text) : text);
-  const head = make("thead", {}, make("tr", {}, columns.map((name) => make("th", {}, name))));
-  return make("table", {}, head, make("tbody", {}, rows.map((row) => make("tr", {}, row.map(cell)))));
+  const cell = (text) =>
+    make("td", {}, VERDICTS.includes(text) ? make(`span.badge.${text}`, {}, text) : text);
+  const head = make(
+    "thead",
+    {},
+    make(
+      "tr",
+      {},
+      columns.map((name) => make("th", {}, name)),
+    ),
+  );
+  return make(
+    "table",
+    {},
+    head,
+    make(
+      "tbody",
+      {},
+      rows.map((row) => make("tr", {}, row.map(cell))),
+    ),
+  );
 }
 
 function legendEntry([name, { color, dash }]) {
@@ -25,7 +43,14 @@ function legendEntry([name, { color, dash }]) {
 export class Panel {
   /** `hooks`: `changed()` when it needs a new picture; perhaps `exported(look)`, `decorate(layout)`, `ready(plot)`. */
   constructor(element, heading, hooks) {
-    Object.assign(this, { element, heading, hooks, wires: [], views: [], chosen: { wire: "", view: "", channel: "" } });
+    Object.assign(this, {
+      element,
+      heading,
+      hooks,
+      wires: [],
+      views: [],
+      chosen: { wire: "", view: "", channel: "" },
+    });
     for (const part of ["bar", "plot", "sheet", "empty", "legend", "notes"]) this[part] = make(`div.${part}`);
     this.caption = make("small");
     this.sheet.tabIndex = 0;
@@ -41,7 +66,10 @@ export class Panel {
     this.wire = wires.find((wire) => wireName(wire) === this.chosen.wire) ?? wires[0];
     if (JSON.stringify(this.wire) !== before) this.views = [];
     if (!this.wire) return null;
-    const pixels = Math.min(Math.max(Math.round(this.element.clientWidth * (this.hooks.detail ?? 2)), 200), 4096);
+    const pixels = Math.min(
+      Math.max(Math.round(this.element.clientWidth * (this.hooks.detail ?? 2)), 200),
+      4096,
+    );
     const { view, channel } = this.chosen;
     const subject = JSON.stringify([this.wire, view, store.hidden]);
     if (subject !== this.subject) Object.assign(this, { subject, held: new Map() });
@@ -54,7 +82,11 @@ export class Panel {
     // After an error the menu stays, since another view may work.
     const { views = picture.error ? this.views : [], view = this.chosen.view, channels, channel } = picture;
     this.views = views;
-    refill(this.bar, [this.wires.map(wireName), this.wire && wireName(this.wire), views, view, channels, channel], () => this.controls(view));
+    refill(
+      this.bar,
+      [this.wires.map(wireName), this.wire && wireName(this.wire), views, view, channels, channel],
+      () => this.controls(view),
+    );
     refill(this.notes, picture.notes ?? [], () => (picture.notes ?? []).map((text) => make("p", {}, text)));
     this.draw();
   }
@@ -75,15 +107,23 @@ export class Panel {
       this.caption,
       make("span.spacer"),
       channel && chooser("channel", channels, channel),
-      this.views.length > 1 && chooser("view", this.views.map((one) => [one, titleOf(one)]), view || this.views[0]),
-      kind && this.hooks.exported && make("button", { onclick: () => this.hooks.exported(this.look(this.wires)) }, "Export…"),
+      this.views.length > 1 &&
+        chooser(
+          "view",
+          this.views.map((one) => [one, titleOf(one)]),
+          view || this.views[0],
+        ),
+      kind &&
+        this.hooks.exported &&
+        make("button", { onclick: () => this.hooks.exported(this.look(this.wires)) }, "Export…"),
     ];
   }
 
   draw() {
     const { picture, plot } = this;
     if (!picture || !this.element.clientWidth) return;
-    const blank = picture.kind === "table" ? !picture.rows.length : picture.kind && !Object.values(picture.x)[0];
+    const blank =
+      picture.kind === "table" ? !picture.rows.length : picture.kind && !Object.values(picture.x)[0];
     const part = !picture.kind || blank ? this.empty : picture.kind === "table" ? this.sheet : plot;
     for (const other of [plot, this.sheet, this.empty]) other.hidden = other !== part;
     this.caption.hidden = this.legend.hidden = part !== plot;
@@ -98,7 +138,12 @@ export class Panel {
     const { picture, plot, hooks } = this;
     const [width, height] = [plot.clientWidth, plot.clientHeight];
     const build = picture.kind === "heat" ? heatFigure : lanesFigure;
-    const options = { range: picture.range ?? store.range, theme: colours(), height, held: picture.range && this.held };
+    const options = {
+      range: picture.range ?? store.range,
+      theme: colours(),
+      height,
+      held: picture.range && this.held,
+    };
     const { data, layout, caption, legend = [] } = build(picture, options);
     if (!picture.axis) hooks.decorate?.(layout);
     this.caption.textContent = caption;
@@ -112,5 +157,7 @@ export class Panel {
 
 /** The wires that a node gives; for a sink, the one that it reads. */
 export function outputsOf(node) {
-  return node.type === "sink" ? node.inputs.filter(Boolean) : node.outputs.map((port) => ({ node: node.name, port }));
+  return node.type === "sink"
+    ? node.inputs.filter(Boolean)
+    : node.outputs.map((port) => ({ node: node.name, port }));
 }

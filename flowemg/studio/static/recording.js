@@ -9,7 +9,7 @@ import { outputsOf, Panel } from "./panel.js";
 import { selectedNode, set, store, watch } from "./store.js";
 
 const FEWEST_SAMPLES = 20;
-const SLOW_TO_FOLLOW = 0.002; // of the stretch for each pixel of the wheel
+const WHEEL_ZOOM = 0.002; // of the stretch for each pixel of the wheel
 let panels = [];
 
 /** Show a stretch, moved and cut to lie within the recording. */
@@ -53,17 +53,22 @@ function listen(plot) {
     setTimeout(redraw); // takes the outline away
   });
   plot.on("plotly_doubleclick", MOVES[0]);
-  plot.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const { left, width } = $(".nsewdrag", plot).getBoundingClientRect();
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(event.deltaX / width);
-    else zoom(Math.exp(event.deltaY * SLOW_TO_FOLLOW), (event.clientX - left) / width);
-  }, { passive: false });
+  plot.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const { left, width } = $(".nsewdrag", plot).getBoundingClientRect();
+      if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(event.deltaX / width);
+      else zoom(Math.exp(event.deltaY * WHEEL_ZOOM), (event.clientX - left) / width);
+    },
+    { passive: false },
+  );
 }
 
 function exportView(look) {
   const [start, stop] = store.range;
-  const hint = "The stretch and channels in view. A figure: .png, .svg or .pdf. The data: .csv, .parquet, .mat, .h5, .npz or .edf.";
+  const hint =
+    "The stretch and channels in view. A figure: .png, .svg or .pdf. The data: .csv, .parquet, .mat, .h5, .npz or .edf.";
   async function submit(name) {
     const reply = await ask("export", { look: { ...look, start, stop }, name });
     if (!reply.error) toast([`Wrote ${name}.`, ...reply.notes].join(" "));
@@ -80,7 +85,11 @@ async function load(panel, wires) {
   panel.element.setAttribute("aria-busy", true);
   // A little more than is in view, so that lines run to the edges.
   const margin = (stop - start) / 200;
-  panel.show(error ? { error } : await ask("picture", { look: { ...look, start: Math.max(start - margin, 0), stop: stop + margin } }));
+  panel.show(
+    error
+      ? { error }
+      : await ask("picture", { look: { ...look, start: Math.max(start - margin, 0), stop: stop + margin } }),
+  );
   panel.element.setAttribute("aria-busy", false);
 }
 

@@ -12,7 +12,9 @@ let ticked = null;
 
 function chosen() {
   // Never a stream that merely answers: on a lab's network it may be someone else's.
-  const usual = news.named.length ? news.named : news.streams.map((s) => s.address).filter((a) => a.startsWith("sim:"));
+  const usual = news.named.length
+    ? news.named
+    : news.streams.map((s) => s.address).filter((a) => a.startsWith("sim:"));
   return (ticked ?? usual).filter((address) => news.streams.some((stream) => stream.address === address));
 }
 
@@ -22,7 +24,10 @@ const isMarkers = (address) => news.streams.find((stream) => stream.address === 
 export function chosenInputs() {
   const { sources } = store.state;
   const signals = chosen().filter((address) => !isMarkers(address));
-  const assigned = sources.length > 1 ? signals.map((a, i) => (sources[i] && !news.named.includes(a) ? `${sources[i]}=${a}` : a)) : signals;
+  const assigned =
+    sources.length > 1
+      ? signals.map((a, i) => (sources[i] && !news.named.includes(a) ? `${sources[i]}=${a}` : a))
+      : signals;
   return [...assigned, ...chosen().filter(isMarkers)];
 }
 
@@ -35,7 +40,12 @@ function tick(address, wanted) {
 
 function row({ address, facts }) {
   const onchange = ({ target }) => tick(address, target.checked);
-  const box = make("input", { type: "checkbox", checked: chosen().includes(address), "data-key": address, onchange });
+  const box = make("input", {
+    type: "checkbox",
+    checked: chosen().includes(address),
+    "data-key": address,
+    onchange,
+  });
   return make("label.check", {}, box, make("b", {}, address), make("small", {}, facts));
 }
 
