@@ -24,6 +24,15 @@ export function colours() {
   return { ...found, series: found.series.split(" ") };
 }
 
+/** Live, the grid stands still and counts back from now. */
+function ticksBeforeNow([start, stop]) {
+  const ago = [5, 4, 3, 2, 1, 0].map((fifths) => (fifths * (stop - start)) / 5);
+  return {
+    tickvals: ago.map((seconds) => stop - seconds),
+    ticktext: ago.map((seconds) => (seconds ? `${brief(-seconds)} s` : "now")),
+  };
+}
+
 /** The frame of a figure. `range` is the stretch of time shown, unless the picture has another axis. */
 export function frame(picture, range, theme) {
   return {
@@ -42,6 +51,7 @@ export function frame(picture, range, theme) {
       gridcolor: theme.grid,
       linecolor: theme.line,
       zeroline: false,
+      ...(picture.range && !picture.axis && ticksBeforeNow(range)),
     },
     yaxis: { fixedrange: true, gridcolor: theme.grid, zeroline: false, ticklabelstandoff: 4 },
   };
