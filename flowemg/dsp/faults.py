@@ -4,11 +4,13 @@ import numpy as np
 
 from flowemg.core.blocks import Array
 from flowemg.dsp.kernel import borrowing, kernel
-from flowemg.dsp.lanes import LANES, all_below, load, magnitude, padded, spread, store, where
+from flowemg.dsp.lanes import LANES, all_below, load, magnitude, padded, prefetch, spread, store, where
 
 _LAST, _RUN, _FLAT, _MISSING, _LOW, _AT_LOW, _HELD_LOW, _HIGH, _AT_HIGH, _HELD_HIGH, _SHORTEST = range(11)
 _LEAST_HELD = 4
-_TILE = 32  # rows
+_TILE, _TAIL = 48, 5  # rows
+_AHEAD = 1024  # values
+_LONG = 1e300  # longer than any run, yet short of the infinity that spare lanes are allowed
 
 
 class FaultCounter:
@@ -66,13 +68,20 @@ def _scan(data: Array, state: Array, first: int, rate: float, times: Array) -> b
 @borrowing
 def _pass_over(data: Array, start: int, stop: int, c: int, state: Array) -> bool:
     """The quick way, for the usual rows: strictly between the extremes so far, and too lively to be flat."""
-    last, low, high = load(state, _LAST, c), load(state, _LOW, c), load(state, _HIGH, c)
-    longest = run = load(state, _RUN, c)
+    if stop - start < _TAIL:
+        return False
+    low, high, shortest = load(state, _LOW, c), load(state, _HIGH, c), load(state, _SHORTEST, c)
+    longest, ahead = load(state, _RUN, c) + _TILE, max(_AHEAD // data.shape[1], 4)
     for row in range(start, stop):
         x = load(data, row, c)
+        prefetch(data, row + ahead, c)
+        longest = where((x > low) & (x < high), longest, np.inf)
+    # No run can become flat within one tile, so only the one that reaches its end matters.
+    run, last = spread(1.0), load(data, stop - _TAIL, c)
+    for row in range(stop - _TAIL + 1, stop):
+        x = load(data, row, c)
         run, last = where(x == last, run + 1, 1), x
-        longest = where((x > low) & (x < high), where(run > longest, run, longest), np.inf)
-    if not all_below(longest, load(state, _SHORTEST, c)):
+    if not all_below(where(run < _TAIL, longest, longest + _LONG), shortest):
         return False
     store(state, _LAST, c, last)
     store(state, _RUN, c, run)

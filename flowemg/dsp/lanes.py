@@ -186,3 +186,19 @@ def store(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, _row_type(array), types.intp, Lanes()), generate) if _is_plain(array) else None
+
+
+@_primitive
+def prefetch(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start to bring array[row, column] into the cache; a place outside the array does no harm.
+
+    Some processors do not see the pattern in masked loads, and would wait for memory at every row.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = _locate(context, builder, array, *values)
+        reading, keeping, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, keeping, data)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, types.intp), generate) if _is_plain(array) else None

@@ -11,9 +11,9 @@ from flowemg.core.timeline import Timeline
 from flowemg.graph.admission import Admitted
 from flowemg.graph.definition import Wire
 from flowemg.graph.following import Follower
+from flowemg.graph.plan import Plan
 from flowemg.graph.signal_intake import SignalIntake
 from flowemg.graph.stages import Fork, Reader
-from flowemg.nodes.endpoints import Source
 
 _MEMORY = 60.0  # seconds for which the stamps of the first source are kept, for markers that come late
 _MOST_HELD = 2**23  # values that a source may hold back while it waits for the first one
@@ -56,11 +56,13 @@ class MarkerIntake:
 class Intake:
     """All the sources of one run."""
 
-    def __init__(
-        self, admitted: Mapping[str, Admitted], sources: Mapping[str, Source], roots: Mapping[Wire, Reader]
-    ) -> None:
+    def __init__(self, plan: Plan, admitted: Mapping[str, Admitted], roots: Mapping[Wire, Reader]) -> None:
+        sources = plan.definition.sources
         wires = {name: roots.get(Wire(name), Fork([])) for name in sources}
-        self.signals = {name: SignalIntake(name, given, wires[name]) for name, given in admitted.items()}
+        self.signals = {
+            name: SignalIntake(name, given, wires[name], plan.block_values)
+            for name, given in admitted.items()
+        }
         self.lead, *self._others = self.signals.values()
         self.markers = {
             name: MarkerIntake(name, wires[name], source.patience.seconds(self.lead.spec.rate))

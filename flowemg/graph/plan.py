@@ -1,6 +1,7 @@
 """Working out every wire of a graph for given inputs, before anything runs."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from flowemg.graph.blame import blamed
 from flowemg.graph.definition import Definition, Part, Wire
 from flowemg.nodes.endpoints import Source
 
+_CACHED_VALUES = 2**17  # 1 MiB
 _KIND_FIXES = {
     (
         "signal",
@@ -110,6 +112,14 @@ class Plan:
         """Raise every fault, if there is one."""
         if self.faults:
             raise GraphError(sorted(self.faults, key=lambda fault: (fault.file, fault.line)))
+
+    @functools.cached_property
+    def block_values(self) -> int:
+        """The size of block at which all the wires that run at the full rate fit in a core's cache together."""
+        rates = [step.spec.rate for step in self.steps.values() if step.spec.kind == "signal"]
+        sinks = [spec.rate for spec in self.sinks.values() if spec.kind == "signal"]
+        fastest = max(rates, default=0.0)
+        return _CACHED_VALUES // min(max(rates.count(fastest) - sinks.count(fastest), 1), 4)
 
     @property
     def sinks(self) -> dict[str, Spec]:

@@ -14,19 +14,17 @@ from flowemg.graph.admission import Admitted
 from flowemg.graph.following import Follower
 from flowemg.graph.stages import Reader
 
-BLOCK_VALUES = 2**16
-"""Long chunks are cut into blocks of this many values, so that a block stays in the cache between nodes."""
-
 _GAPS_LISTED = 1000
 
 
 class SignalIntake:
     """Numbers the samples, finds gaps and tallies bad values. Stamped samples are held until `release`."""
 
-    def __init__(self, name: str, admitted: Admitted, wire: Reader) -> None:
+    def __init__(self, name: str, admitted: Admitted, wire: Reader, block_values: int) -> None:
+        """Long chunks are cut into blocks of `block_values` values."""
         self.name, self.spec, self.wire = name, admitted.spec, wire
         self._columns = admitted.columns
-        self._rows = max(BLOCK_VALUES // self.spec.width, 64)
+        self._rows = max(block_values // self.spec.width, 64)
         self._faults = FaultCounter(self.spec.rate, self.spec.width)
         self._arrived = 0
         self._paced = (0, 0.0)  # the number and the stamp of the latest sample

@@ -17,8 +17,9 @@ from flowemg.graph.definition import Wire
 from flowemg.graph.intake import Intake
 from flowemg.graph.plan import Plan
 from flowemg.graph.runner import Runner
-from flowemg.graph.signal_intake import BLOCK_VALUES
 from flowemg.graph.stages import Reader
+
+_WORTH_SIZING = 2**15  # values of output
 
 
 class Stream:
@@ -46,14 +47,14 @@ class Stream:
         readers = []
         for name, spec in plan.sinks.items():
             rows = int(seconds * spec.rate) + 2
-            sized = rows * spec.width > BLOCK_VALUES
+            sized = rows * spec.width > _WORTH_SIZING
             self._collectors[name] = SizedCollector(name, spec, rows) if sized else Collector(name, spec)
             # A sink has work to do only for windows.
             wire = Wire(name) if spec.content == "windows" else plan.steps[name].part.inputs[0]
             assert wire
             readers.append((wire, self._collectors[name]))
         self._runner = Runner(plan, [*readers, *taps(plan)], strict=strict)
-        self._intake = Intake(admitted, plan.definition.sources, self._runner.roots)
+        self._intake = Intake(plan, admitted, self._runner.roots)
         self._final: dict[str, Any] | None = None
 
     def push(

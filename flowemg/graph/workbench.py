@@ -85,7 +85,7 @@ class Workbench:
             for wire, tape in kept.items():
                 tape.play(runner.roots.pop(wire))
             if runner.roots:
-                intake = Intake(admitted, self.definition.sources, runner.roots)
+                intake = Intake(plan, admitted, runner.roots)
                 for _ in trial.play(intake):
                     pass
                 intake.end()
