@@ -1,6 +1,7 @@
-"""Windows and features of one person's 3DC recordings, beside LibEMG."""
+"""Windows and features of the 3DC recordings, beside LibEMG."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
@@ -11,12 +12,10 @@ from benchmarks.harness import DATA, Row, local, peer, race
 RATE, LENGTH, STEP = 1000, 200, 50
 
 
-def recordings(pattern: str = "*.txt") -> np.ndarray:
-    """The first person's training recordings, end to end."""
-    person = min((DATA / "3dc").glob("Participant*"))
-    return np.concatenate(
-        [np.loadtxt(path, delimiter=",") for path in sorted((person / "train").rglob(pattern))]
-    )
+def recordings(pattern: str = "*.txt", folder: str = "Participant1/train") -> np.ndarray:
+    """Recordings end to end; by default the first person's for training."""
+    paths = sorted((DATA / "3dc" / folder).rglob(pattern))
+    return np.concatenate([np.loadtxt(path, delimiter=",") for path in paths])
 
 
 def extractor(*use: str) -> flowemg.Graph:
@@ -31,12 +30,28 @@ def extractor(*use: str) -> flowemg.Graph:
 
 
 def measure() -> Iterator[Row]:
-    samples = recordings()
-    yield _race("Windows and Hudgins features, 3DC, 200/50 ms", "HTD", samples, least=50)
+    everyone, samples = recordings("3dc_*.txt", folder=""), recordings()
+    yield _race("Windows and Hudgins features, all of 3DC, 200/50 ms", "HTD", everyone, least=50)
+    yield _race("The same with AR(4)", "TDAR", everyone, least=150)
+    yield _race("Windows and Hudgins features, one person's training set", "HTD", samples, least=50)
     yield _race("The same with AR(4)", "TDAR", samples, least=150)
+    yield _two_threads(everyone)
     # Each copy is shifted, so that no two channels are the same.
     wide = np.hstack([samples[1000 * copy :][:10_000] for copy in range(26)])[:, :256].copy()
     yield _race("Windows and Hudgins features, 256 channels", "HTD", wide, least=None)
+
+
+def _two_threads(samples: np.ndarray) -> Row:
+    """Kernels release the GIL, so separate recordings can run on separate threads."""
+    jobs = [(extractor("HTD"), flowemg.Signal(half, RATE)) for half in np.array_split(samples, 2)]
+
+    def run(job: tuple[flowemg.Graph, flowemg.Signal]) -> np.ndarray:
+        return job[0].run(job[1])["out"].data
+
+    with ThreadPoolExecutor(2) as pool:
+        two, one = local(lambda: list(pool.map(run, jobs))), local(lambda: list(map(run, jobs)))
+        np.testing.assert_array_equal(np.vstack(two.result), np.vstack(one.result))
+        return race("Hudgins features of two halves of 3DC, on two threads", "one thread", two, one)
 
 
 def _race(work: str, group: str, samples: np.ndarray, least: float | None) -> Row:

@@ -1,5 +1,7 @@
 """The `flowemg` command: its subcommands, and how errors become messages and exit codes."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -52,8 +54,18 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _spare_the_collector() -> None:
+    """Importing numba and scikit-learn makes a million lasting objects. Searching them again and again for
+    garbage, and once more at exit, would take a third of a short command's time.
+    """
+    gc.set_threshold(20_000, 10, 100)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 when the user's graph, file or option is at fault, else 1."""
+    if arguments is None:
+        _spare_the_collector()
     try:
         with terminal.messages():
             build_app()(args=arguments, prog_name="flowemg")

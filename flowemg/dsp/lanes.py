@@ -189,6 +189,29 @@ def store(typing: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
 
 
 @_primitive
+def recall(typing: Any, array: Any, row: Any) -> Any:
+    """A row of an array that is exactly `LANES` wide. Unlike `load`, it need not wait for a recent `keep`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = _locate(context, builder, array, *values, context.get_constant(types.intp, 0))
+        return builder.load(address, align=8)
+
+    return (Lanes()(array, _row_type(array)), generate) if _is_plain(array) else None
+
+
+@_primitive
+def keep(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """Write a row of an array that is exactly `LANES` wide."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = _locate(context, builder, array, *values[:2], context.get_constant(types.intp, 0))
+        builder.store(values[2], address, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, _row_type(array), Lanes()), generate) if _is_plain(array) else None
+
+
+@_primitive
 def prefetch(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """Start to bring array[row, column] into the cache; a place outside the array does no harm.
 

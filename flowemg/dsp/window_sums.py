@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from flowemg.core.blocks import Array
 from flowemg.dsp.kernel import borrowing, kernel
-from flowemg.dsp.lanes import LANES, load, magnitude, spread, store, where
+from flowemg.dsp.lanes import LANES, keep, load, magnitude, recall, spread, store, where
 
 CHANGES, POWERS, LAGS = range(3)
 TERMS = 5
@@ -95,7 +95,7 @@ def _scatter(panes: Array, columns: NDArray[np.intp], out: Array, window: int, c
 @borrowing
 def _clear(panes: Array, pane: int) -> None:
     for term in range(TERMS):
-        store(panes, (pane, term), 0, spread(0))
+        keep(panes, (pane, term), spread(0))
 
 
 @borrowing
@@ -104,14 +104,14 @@ def _gather(panes: Array, first: int, last: int, bundle: int, divisors: Array) -
     edged = 4 if bundle == CHANGES else 3 if bundle == POWERS else TERMS  # the others span three samples
     spoilt = spread(0)
     for term in range(TERMS):
-        total = load(panes, (_EDGE, term), 0) if term < edged else spread(0)
+        total = recall(panes, (_EDGE, term)) if term < edged else spread(0)
         for pane in range(first, last + 1):
-            total += load(panes, (pane, term), 0)
+            total += recall(panes, (pane, term))
         if term == 0:
             spoilt = 0 * total  # a count would not show a NaN by itself
         if bundle == CHANGES and term == 4:
-            total = where(load(panes, (_EDGE, 1), 0) == 0, 0, total)  # a flat window has no slope to change
-        store(panes, (_EDGE, term), 0, total / divisors[term] + spoilt)
+            total = where(recall(panes, (_EDGE, 1)) == 0, 0, total)  # a flat window has no slope to change
+        keep(panes, (_EDGE, term), total / divisors[term] + spoilt)
 
 
 @borrowing
@@ -127,8 +127,8 @@ def _add(
     to: int,
 ) -> None:
     """Add the terms that begin at samples `start` to `stop` onto a pane, reading nothing from `end` on."""
-    s0, s1, s2 = load(panes, (to, 0), 0), load(panes, (to, 1), 0), load(panes, (to, 2), 0)
-    s3, s4 = load(panes, (to, 3), 0), load(panes, (to, 4), 0)
+    s0, s1, s2 = recall(panes, (to, 0)), recall(panes, (to, 1)), recall(panes, (to, 2))
+    s3, s4 = recall(panes, (to, 3)), recall(panes, (to, 4))
     a, b = load(buffer, min(start, end - 1), channel), load(buffer, min(start + 1, end - 1), channel)
     if bundle == CHANGES:
         crossing, willison, turning = limits[0], limits[1], limits[2]
@@ -158,7 +158,7 @@ def _add(
             a, b, c, d = b, c, d, e
     totals = (s0, s1, s2, s3, s4)
     for term in range(TERMS):
-        store(panes, (to, term), 0, totals[term])
+        keep(panes, (to, term), totals[term])
 
 
 @borrowing
