@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-dev .venv-peers/installed
+	$(BIN)/python -m compileall -q flowemg
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: .venv/installed
@@ -30,11 +31,11 @@ docs: .venv/installed
 	@echo > $@
 
 .venv/installed: pyproject.toml | .venv/uv
-	$(BIN)/uv pip install --quiet --python .venv --editable .
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv --editable .
 	@echo > $@
 
 .venv/installed-dev: pyproject.toml | .venv/uv
-	$(BIN)/uv pip install --quiet --python .venv --editable ".[dev]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv --editable ".[dev]"
 	@echo > $@
 
 # LibEMG needs an older NumPy than flowemg, so the peers live apart.

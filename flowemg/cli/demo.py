@@ -38,7 +38,7 @@ def demo(
 
     print("2. Scoring it on a fresh recording.", flush=True)
     studies: list[Study] = []
-    scores = evaluate(model, demonstration.FRESH, on_start=studies.append)
+    scores = evaluate(model, demonstration.FRESH, _on_start=studies.append)
     print(
         f"   {100 * scores['mean']['accuracy']:.1f} % of {scores['mean']['windows']:.0f} windows are right."
     )

@@ -42,7 +42,7 @@ def evaluate(
     studies: list[evaluation.Study] = []
     with overheard() as heard, terminal.progress("Evaluating") as progress:
         result = evaluation.evaluate(
-            loaded, inputs or [], progress=progress, on_start=studies.append, **given
+            loaded, inputs or [], progress=progress, _on_start=studies.append, **given
         )
     scores.conclude(studies[0], result, list(heard), output, report)
     if as_json:

@@ -29,7 +29,7 @@ def studio(
 ) -> None:
     """See and edit a graph in the browser, on a recording or live. Alone, it opens a demo."""
     if missing := [name for name in _EXTRA if not importlib.util.find_spec(name)]:
-        fix = "Install them with: pip install 'flowemg[studio]'"
+        fix = 'Install the extra flowemg[studio]: in a clone of flowemg, pip install ".[studio]"'
         raise FlowemgError(f"the studio needs packages that are missing: {listing(missing)}.", fix=fix)
     import threading
     import webbrowser

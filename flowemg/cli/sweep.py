@@ -51,7 +51,7 @@ def sweep(
     options.check_report(report, force or resume)
     studies: list[evaluation.Study] = []
     with score_files.resumable(output, force=force, resume=resume) as checkpoints:
-        given |= {"best": best, "checkpoints": checkpoints, "on_start": studies.append}
+        given |= {"best": best, "checkpoints": checkpoints, "_on_start": studies.append}
         with overheard() as heard, terminal.progress("Sweeping") as progress:
             results = evaluation.sweep(loaded, inputs or [], values, progress=progress, **given)
         scores.conclude(studies[0], results, list(heard), output, report)

@@ -67,5 +67,6 @@ class Timeline:
         bounded = self._count - _MOST_ROWS if self.needed_from > -np.inf else 0
         kept = self._rows[:, max(unneeded, bounded, 0) : self._count]
         self._count = kept.shape[1]
-        self._rows = np.empty((4, 2 * self._count + more))
+        if 3 * self._count // 2 + more > self._rows.shape[1]:  # otherwise reuse it, or the heap fragments
+            self._rows = np.empty((4, 2 * self._count + more))
         self._rows[:, : self._count] = kept

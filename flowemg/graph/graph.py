@@ -257,13 +257,8 @@ class Graph:
         facts = {**common, **given}
         source, trained = self._definition.sources[name], self._knowledge.sources.get(name)
         rate = facts["rate"] or source.rate or (trained and trained.spec.rate)
-        own = (
-            trained.spec.channels
-            if trained
-            else None
-            if isinstance(source.channels, str)
-            else source.channels
-        )
+        stated = None if isinstance(source.channels, str) else source.channels
+        own = trained.spec.channels if trained else stated
         channels = own if facts["channels"] is None else facts["channels"]
         if not rate or channels is None:
             fix = "Say them, as in graph.stream(rate=1000, channels=8)."

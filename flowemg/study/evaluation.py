@@ -69,13 +69,12 @@ def sweep(
     cluster: str | None = None,
     checkpoints: str | Path | None = None,
     progress: Progress = lambda done, total: None,
-    on_start: Callable[[Study], object] = lambda study: None,
+    _on_start: Callable[[Study], object] = lambda study: None,
 ) -> list[dict[str, Any]]:
     """Evaluate every combination of the values in `grid`; returns what `flowemg sweep --json` prints.
 
     The options are the command's. With `best`, a last entry scores the choice of a setting by nested
     validation. Scores kept in the folder `checkpoints` are reused while their graph and files are the same.
-    `on_start` is told the graph, the recordings and the design once they are known.
     """
     base = graph if isinstance(graph, Graph) else load(graph)
     fields = tuple(filter(None, map(str.strip, by.split(",") if isinstance(by, str) else by)))
@@ -88,7 +87,7 @@ def sweep(
         variant._definition.require_sound()
     items = find_items(base._definition, [inputs] if isinstance(inputs, str | Path) else inputs, calibration)
     groups = design.groups([item.absolute() for item in items] if cluster else items)
-    on_start(Study(base, items, design))
+    _on_start(Study(base, items, design))  # for the command's record and report
 
     wanted: list[int | None] = [*range(len(graphs)), *([None] if best else [])]
     folder = Path(checkpoints).absolute() if checkpoints else None

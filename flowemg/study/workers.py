@@ -77,7 +77,7 @@ class Workers:
             import cloudpickle
             import distributed
         except ImportError:
-            fix = "Install the extra: pip install '.[cluster]' in the flowemg folder."
+            fix = 'Install the extra flowemg[cluster]: in a clone of flowemg, pip install ".[cluster]"'
             raise FlowemgError("--cluster needs Dask.", fix=fix) from None
         try:
             client = distributed.Client(self.cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
