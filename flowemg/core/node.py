@@ -73,6 +73,8 @@ class Node:
     aliases: ClassVar[tuple[str, ...]] = ()
     """Other names for the type."""
     type_name: ClassVar[str] = ""
+    _flowemg_room: Callable[[int], np.ndarray | None] | None = None
+    """Set where only a sink reads the output: gives the place for so many rows, which saves a copy."""
 
     def __init_subclass__(cls, *, name: str = "", abstract: bool = False) -> None:
         cls.type_name = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from flowemg.core.blocks import Block
+from flowemg.core.blocks import Array, Block
 from flowemg.core.events import Events
 from flowemg.core.recording import Output
 from flowemg.core.signal import signal_of
 from flowemg.core.spec import Spec
 from flowemg.core.table import Table
 from flowemg.graph.stages import Reader
+
+_CACHE_LINE, _HUGE_PAGE = 8, 2**18  # values
 
 
 class Collector:
@@ -48,15 +50,21 @@ class SizedCollector(Collector):
 
     def __init__(self, name: str, spec: Spec, rows: int) -> None:
         super().__init__(name, spec)
-        self._whole = Block(np.empty((rows, spec.width)), np.empty(rows))
+        self._whole = Block(_aligned(rows, spec.width), np.empty(rows))
         self._filled = 0
         self.receive = self._copy_in
 
+    def room(self, rows: int) -> Array | None:
+        """Where the next rows will be kept, for a node that can write them there at once."""
+        fits = not self._items and self._filled + rows <= len(self._whole)
+        return self._whole.data[self._filled : self._filled + rows] if fits else None
+
     def _copy_in(self, block: Block) -> None:
         start, stop = self._filled, self._filled + len(block)
-        if self._items or stop > len(self._whole):
+        nearly_all = not start and 4 * stop > 3 * len(self._whole)
+        if self._items or nearly_all or stop > len(self._whole):
             self._items.append(block)
-        else:
+        else:  # NumPy copies nothing onto itself
             self._whole.data[start:stop], self._whole.times[start:stop], self._filled = (
                 block.data,
                 block.times,
@@ -68,6 +76,14 @@ class SizedCollector(Collector):
             self._items.insert(0, self._whole[: self._filled])
         del self._whole  # it refers to itself through `receive`, so this would outlive the output
         return super().take()
+
+
+def _aligned(rows: int, width: int) -> Array:
+    """An empty array that starts on a cache line, or a large one on a huge page: it is quicker to fill."""
+    boundary = _HUGE_PAGE if rows * width > 4 * _HUGE_PAGE else _CACHE_LINE
+    spare = np.empty(rows * width + boundary)
+    start = -(spare.ctypes.data // spare.itemsize) % boundary
+    return spare[start : start + rows * width].reshape(rows, width)
 
 
 def empty_output(name: str, spec: Spec) -> Output:

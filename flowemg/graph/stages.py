@@ -71,6 +71,7 @@ class NodeStage:
         self.receive: Callable[..., None] = (
             self._pass_on if plain and len(step.inputs) == 1 else self._receive
         )
+        step.node._flowemg_room = getattr(next(iter(wires.values())), "room", None) if plain else None
         step.node._flowemg_counts.clear()
         step.node._flowemg_warnings[:] = step.notes
 

@@ -1,6 +1,5 @@
 """Butterworth and notch filters."""
 
-import functools
 import math
 from typing import Annotated, Literal
 
@@ -41,11 +40,13 @@ class _Filter(Node):
         return spec if self.zero_phase else spec.delayed(design.group_delay(sections, typical, spec.rate))
 
     def reset(self) -> None:
-        both_ways = functools.partial(zero_phase, self._sections)
-        self._filter = both_ways if self.zero_phase else SosFilter(self._sections, self._width)
+        self._filter = SosFilter(self._sections, self._width)
 
     def process(self, block: Block) -> Block:
-        return Block(self._filter(block.data), block.times)
+        if self.zero_phase:
+            return block.with_data(zero_phase(self._sections, block.data))
+        room = self._flowemg_room
+        return Block(self._filter(block.data, room(len(block.times)) if room else None), block.times)
 
     def needs_future(self) -> str | None:
         return "Set zero_phase: false." if self.zero_phase else None
