@@ -33,12 +33,12 @@ def measure() -> Iterator[Row]:
     everyone, samples = recordings("3dc_*.txt", folder=""), recordings()
     yield _race("Windows and Hudgins features, all of 3DC, 200/50 ms", "HTD", everyone, least=50)
     yield _race("The same with AR(4)", "TDAR", everyone, least=150)
-    yield _race("Windows and Hudgins features, one person's training set", "HTD", samples, least=50)
-    yield _race("The same with AR(4)", "TDAR", samples, least=150)
+    yield _race("Windows and Hudgins features, one person's training set", "HTD", samples)
+    yield _race("The same with AR(4)", "TDAR", samples)
     yield _two_threads(everyone)
     # Each copy is shifted, so that no two channels are the same.
     wide = np.hstack([samples[1000 * copy :][:10_000] for copy in range(26)])[:, :256].copy()
-    yield _race("Windows and Hudgins features, 256 channels", "HTD", wide, least=None)
+    yield _race("Windows and Hudgins features, 256 channels", "HTD", wide)
 
 
 def _two_threads(samples: np.ndarray) -> Row:
@@ -54,7 +54,7 @@ def _two_threads(samples: np.ndarray) -> Row:
         return race("Hudgins features of two halves of 3DC, on two threads", "one thread", two, one)
 
 
-def _race(work: str, group: str, samples: np.ndarray, least: float | None) -> Row:
+def _race(work: str, group: str, samples: np.ndarray, least: float | None = None) -> Row:
     graph, signal = extractor(group), flowemg.Signal(samples, RATE)
     ours = local(lambda: graph.run(signal)["out"].data)
     with peer("libemg_features:group", samples=samples, name=group, length=LENGTH, step=STEP) as theirs:

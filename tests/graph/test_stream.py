@@ -115,3 +115,18 @@ def test_one_sample_may_come_as_a_plain_row():
         assert stream.push([1, 2, 3], times=5.0)["out"].data.tolist() == [[1, 2, 3]]
         with pytest.raises(FlowemgError, match="real numbers"):
             stream.push(np.array([["a", "b", "c"]]), times=[5.001])
+
+
+@pytest.mark.parametrize("width", [3, 20])
+@pytest.mark.parametrize("order", [4, 7])
+def test_a_long_recording_filtered_in_place_equals_its_live_run_and_outlives_the_next(width, order):
+    graph = chain({"type": "bandpass", "order": order})
+    x = np.random.default_rng(0).normal(size=(60_001, width))
+    signal = Signal(x.copy(), 1000)
+    first = graph.run(signal)["out"]
+    graph.run(Signal(-x, 1000))
+    with graph.stream(rate=1000, channels=width) as stream:
+        live = [stream.push(chunk)["out"].data for chunk in np.array_split(x, 700)]
+    np.testing.assert_array_equal(first.data, np.concatenate(live))
+    np.testing.assert_array_equal(first.times, signal.times)
+    np.testing.assert_array_equal(signal.data, x)
