@@ -112,6 +112,9 @@ class _File:
         self._pieces: list[Any] = []
         self._rows = 0
         self._written = False
+        # Polars loads on its first write, which should not fall minutes into a live run. Other formats take
+        # their layout from the first batch, so they wait for a full one.
+        self._eager = module == "delimited" and job.sampled
         writer = importlib.import_module(f"flowemg.io.writers.{module}").writer
         with contextlib.ExitStack() as stack:
             self._write = stack.enter_context(writer(stack.enter_context(atomic_path(job.path)), job))
@@ -122,6 +125,7 @@ class _File:
             return
         self._rows += len(output)
         full = self._rows * (self._job.spec.width + 1) >= _BATCH_VALUES or len(self._pieces) >= _BATCH_PIECES
+        full |= self._eager and not self._written
         if isinstance(output, Signal) and not full:  # the caller may use its array again
             output = signal_of(output.spec, output.data.copy(), output.times.copy())
         self._pieces.append(output)
