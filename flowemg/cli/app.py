@@ -6,9 +6,10 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from flowemg.cli import terminal
 from flowemg.core.errors import FlowemgError
@@ -21,6 +22,24 @@ COMMANDS = {
     "Live": ["streams", "calibrate", "record", "replay"],
     "Studies": ["evaluate", "sweep", "compare"],
 }
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+def _with_bare_flags(parameters: Any) -> Any:
+    """Typer's help shows `--force <bool>`, as if a flag took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,6 +58,7 @@ def _root(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -48,7 +68,7 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for panel, names in COMMANDS.items():
         for name in names:
-            app.command(name, rich_help_panel=panel)(
+            app.command(name, cls=_Command, rich_help_panel=panel)(
                 getattr(importlib.import_module(f"flowemg.cli.{name}"), name)
             )
     return app

@@ -22,7 +22,7 @@ _TABLES = (
 
 
 def compare(
-    tables: Annotated[list[str], Argument(metavar="TABLE...", help=_TABLES, show_default=False)],
+    tables: Annotated[list[str], Argument(metavar="TABLE", help=_TABLES, show_default=False)],
     value: Annotated[str | None, Option("--value", metavar="COLUMN", help="The measure to compare.")] = None,
     between: Annotated[
         str,

@@ -8,7 +8,9 @@ from flowemg.cli import options, terminal
 
 
 def graphs(
-    name: Annotated[str | None, Argument(help="A graph to print, as a start for your own.")] = None,
+    name: Annotated[
+        str | None, Argument(metavar="NAME", help="A graph to print, as a start for your own.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """List the shipped graphs, or print one."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def nodes(
-    name: Annotated[str | None, Argument(metavar="[TYPE]", help="The type to describe in full.")] = None,
+    name: Annotated[str | None, Argument(metavar="TYPE", help="The type to describe in full.")] = None,
     schema: Annotated[
         bool, Option("--schema", help="Print a JSON Schema of graph files, for editors.")
     ] = False,

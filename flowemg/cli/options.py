@@ -17,7 +17,7 @@ GraphName = Annotated[
 Inputs = Annotated[
     list[str] | None,
     Argument(
-        metavar="[INPUT]...",
+        metavar="INPUT",
         help="Files, patterns with {fields}, lsl:NAME, serial:PORT or sim:. NODE=INPUT for one of several sources.",
         show_default=False,
     ),

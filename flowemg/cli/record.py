@@ -11,7 +11,7 @@ from flowemg.cli import live_display, live_options, options, terminal
 
 def record(
     inputs: Annotated[
-        list[str], Argument(metavar="INPUT...", help="lsl:NAME, serial:PORT or sim:, and markers.")
+        list[str], Argument(metavar="INPUT", help="lsl:NAME, serial:PORT or sim:, and markers.")
     ],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="NAME.xdf", help="By default, named by date and time.")

@@ -13,7 +13,7 @@ _EXTRA = ("starlette", "uvicorn", "websockets", "plotly")
 
 def studio(
     graph: Annotated[
-        str, Argument(metavar="[GRAPH]", help="A graph file, a shipped graph's name, or a model.")
+        str, Argument(metavar="GRAPH", help="A graph file, a shipped graph's name, or a model.")
     ] = "demo",
     inputs: options.Inputs = None,
     port: Annotated[

@@ -193,7 +193,9 @@ def recall(typing: Any, array: Any, row: Any) -> Any:
     """A row of an array that is exactly `LANES` wide. Unlike `load`, it need not wait for a recent `keep`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, _ = _locate(context, builder, array, *values, context.get_constant(types.intp, 0))
+        address, _ = _locate(
+            context, builder, array, values[0], values[1], context.get_constant(types.intp, 0)
+        )
         return builder.load(address, align=8)
 
     return (Lanes()(array, _row_type(array)), generate) if _is_plain(array) else None
@@ -204,7 +206,9 @@ def keep(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     """Write a row of an array that is exactly `LANES` wide."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, _ = _locate(context, builder, array, *values[:2], context.get_constant(types.intp, 0))
+        address, _ = _locate(
+            context, builder, array, values[0], values[1], context.get_constant(types.intp, 0)
+        )
         builder.store(values[2], address, align=8)
         return context.get_dummy_value()
 
