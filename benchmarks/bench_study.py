@@ -32,14 +32,16 @@ def _two_jobs(folder: Path) -> Row:
     pattern = _write_study(folder, subjects=8, seconds=10)
     sweep = ("-m", "flowemg", "sweep", "hudgins", "--by", "subject", "--set", "gesture.model=svm")
     cost(*sweep, pattern.replace("S{subject}", "{subject}0"), "--grid", "gesture.c=1")  # compiles the kernels
-    seconds = {}
-    for jobs in ("1", "2"):
-        grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=100ms,150ms,200ms")
-        seconds[jobs], _ = cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / jobs)
-    assert (folder / "1/scores.json").read_bytes() == (folder / "2/scores.json").read_bytes()
-    work = "`sweep --jobs 2`, 12 SVM settings on 8 people"
-    detail = f"{seconds['2']:.1f} s against {seconds['1']:.1f} s"
-    return Row(work, "one job", [seconds["1"] / seconds["2"]], least=1.6, detail=detail)
+    grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=100ms,150ms,200ms")
+
+    def scores(jobs: str) -> bytes:
+        shutil.rmtree(folder / "out", ignore_errors=True)  # or the sweep would resume
+        cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / "out")
+        return (folder / "out/scores.json").read_bytes()
+
+    two, one = local(lambda: scores("2")), local(lambda: scores("1"))
+    assert two.result == one.result
+    return race("`sweep --jobs 2`, 12 SVM settings on 8 people", "one job", two, one, least=1.6, rounds=5)
 
 
 def _shared_features(folder: Path) -> Iterator[Row]:
