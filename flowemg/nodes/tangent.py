@@ -31,7 +31,7 @@ class Tangent(Node):
     n channels give n (n + 1) / 2 columns; the limit is 256 channels. Dead and duplicated channels give
     finite values, and a NaN on any channel makes the whole row NaN.
 
-    Source: Barachant, Bonnet, Congedo and Jutten 2012.
+    After Barachant, Bonnet, Congedo and Jutten 2012.
     """
 
     inputs = {"input": "windows"}

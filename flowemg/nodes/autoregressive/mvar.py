@@ -36,7 +36,7 @@ class Mvar(Node):
     Flow through a third channel counts too. A window should hold ten times `order` times the channels in
     samples, and must hold twice that product. The limit is 64 channels. A NaN makes the whole row NaN.
 
-    Source: Kaminski and Blinowska 1991.
+    After Kaminski and Blinowska 1991.
     """
 
     aliases = ("dtf",)

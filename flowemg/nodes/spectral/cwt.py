@@ -29,7 +29,7 @@ class Cwt(Framed):
     the input is removed, and zeros stand beyond its ends and for NaN, so power is low within a few cycles
     of those. A row that holds a NaN is NaN.
 
-    Source: Torrence and Compo 1998.
+    After Torrence and Compo 1998.
     """
 
     aliases = ("scalogram",)

@@ -102,7 +102,7 @@ class Emd(Sifting):
     Windows give windows, live; a window with a NaN is NaN. A signal gives a signal, offline, and each
     stretch between gaps and NaNs is decomposed on its own.
 
-    Sources: Huang et al. 1998; Rilling, Flandrin and Goncalves 2003 (ends); Wu and Huang 2009 (EEMD);
+    After Huang et al. 1998; Rilling, Flandrin and Goncalves 2003 (ends); Wu and Huang 2009 (EEMD);
     Torres et al. 2011 and Colominas et al. 2014 (CEEMDAN).
     """
 

@@ -70,7 +70,7 @@ class Welch(Node):
     Given windows, it gives a row for each. Given a signal, it gives one row when the input ends; segments
     never span a gap, and those with a NaN are left out and counted. Both work live.
 
-    Source: Welch 1967.
+    After Welch 1967.
     """
 
     inputs = {"input": ("signal", "windows")}

@@ -55,7 +55,7 @@ class Hht(Sifting):
     On windows it works live, and a row of `spectrum` covers the samples that are new in its window.
     A signal is transformed whole, offline: each stretch with no gap counts as one window, less its NaNs.
 
-    Sources: Huang et al. 1998; Cifuentes 2012, equations 2.20 and 2.21.
+    After Huang et al. 1998; Cifuentes 2012, equations 2.20 and 2.21.
     """
 
     outputs = ("output", *_WAVES, "spectrum", "marginal")

@@ -121,7 +121,7 @@ class Dwt(_Banded):
 
     On windows it works live. A signal is transformed whole, offline, each stretch with no gap as one window.
 
-    Source: Mallat 1989.
+    After Mallat 1989.
     """
 
     def _bands(self) -> tuple[str, ...]:
@@ -146,7 +146,7 @@ class WaveletPackets(_Banded):
 
     On windows it works live. A signal is transformed whole, offline, each stretch with no gap as one window.
 
-    Source: Coifman and Wickerhauser 1992.
+    After Coifman and Wickerhauser 1992.
     """
 
     level: Annotated[int, Field(ge=1, le=8)] = 3
@@ -177,7 +177,7 @@ class Denoise(_Discrete):
 
     Windows give windows, live. A signal gives a signal, offline.
 
-    Sources: Donoho and Johnstone 1994; Chang, Yu and Vetterli 2000.
+    After Donoho and Johnstone 1994; Chang, Yu and Vetterli 2000.
     """
 
     threshold: Literal["bayes", "universal"] | Annotated[float, Field(ge=0)] = "bayes"
