@@ -31,12 +31,10 @@ def _two_jobs(folder: Path) -> Row:
     """Whole commands, so that starting the workers counts."""
     pattern = _write_study(folder, subjects=8, seconds=10)
     sweep = ("-m", "flowemg", "sweep", "hudgins", "--by", "subject", "--set", "gesture.model=svm")
-    cost(*sweep, pattern.replace("S{subject}", "{subject}0"), "--grid", "gesture.c=1")  # compiles the kernels
     grid = ("--grid", "gesture.c=0.1,0.3,1,3", "--grid", "window=100ms,150ms,200ms")
 
     def scores(jobs: str) -> bytes:
-        shutil.rmtree(folder / "out", ignore_errors=True)  # or the sweep would resume
-        cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / "out")
+        cost(*sweep, pattern, *grid, "--jobs", jobs, "-o", folder / "out", "--force")
         return (folder / "out/scores.json").read_bytes()
 
     two, one = local(lambda: scores("2")), local(lambda: scores("1"))
